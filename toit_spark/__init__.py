@@ -1,0 +1,1 @@
+"""Exact top-k on-shelf utility mining."""

@@ -1,0 +1,36 @@
+"""What every source is read into."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A batch of good lines, inside the window and without excluded items. No value is null.
+
+    `transaction` and `item` are int64 where the source holds whole numbers, each standing for its decimal
+    text, and otherwise dictionary<int32, string> of trimmed text. Batches of one log may differ in this.
+    A dictionary may hold unused or repeated values.
+    """
+
+    transaction: pa.Array  # several key columns are already folded into one
+    item: pa.Array
+    period: pa.DictionaryArray  # names; the only period of a log without periods is "all"
+    utility: NDArray[np.int64]  # in units of 10 ** -places
+    places: int  # the fewest, from 0 to 6, that hold this batch's values
+    label: pa.DictionaryArray | None = None  # the one column that may hold nulls
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What reading the whole log found out."""
+
+    skipped_lines: int = 0
+    cut_periods: tuple[str, ...] = ()  # to be dropped for --whole-periods; empty without that option
+    last_day: date | None = None  # of the newest line in the window, if the log has times
+    labels: dict[str, str] = field(default_factory=dict)  # from SPMF's @ITEM lines
+    warnings: tuple[str, ...] = ()
