@@ -1,0 +1,59 @@
+"""Results built by hand, so that tests of the output need no search."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import pyarrow as pa
+
+from toit_spark import Result, Run
+from toit_spark.options import Options
+from toit_spark.output.destination import Destination
+
+DEFAULTS = Options()
+
+
+def result_of(sets, *, places=2, labels=None, periods=("2017-01", "2017-02"), options=DEFAULTS, **run):
+    """The sets in the given order. Each item earns 10.5 (10 without decimals), all in the first period."""
+    money = pa.decimal128(38, places)
+    each = round(Decimal("10.5"), places)
+    figures = pa.struct({"period": pa.string(), "utility": money, "support": pa.int64()})
+    utilities = [each * len(items) for items in sets]
+    columns = {
+        "rank": pa.array(range(1, len(sets) + 1), pa.int64()),
+        "items": pa.array(sets, pa.list_(pa.string())),
+    }
+    if labels:
+        names = [[labels.get(item, item) for item in items] for items in sets]
+        columns["labels"] = pa.array(names, pa.list_(pa.string()))
+    columns |= {
+        "utility": pa.array(utilities, money),
+        "shelf_utility": pa.array([Decimal(2000)] * len(sets), money),
+        "relative_utility": pa.array([float(utility / 2000) for utility in utilities], pa.float64()),
+        "support": pa.array([3] * len(sets), pa.int64()),
+        "periods": pa.array([1] * len(sets), pa.int64()),
+        "item_utilities": pa.array([[each] * len(items) for items in sets], pa.list_(money)),
+        "by_period": pa.array([[(periods[0], utility, 3)] for utility in utilities], pa.list_(figures)),
+    }
+    facts = Run(
+        engine="local",
+        complete=True,
+        proven=len(sets),
+        warnings=[],
+        period_totals=dict.fromkeys(periods, Decimal(2000)),
+        lines=100,
+        transactions=40,
+        items=9,
+        skipped_lines=0,
+        nodes=7,
+        seconds={"reading": 0.25},
+        waves=[],
+        options=options.record(),
+        version="0.1.0",
+    )
+    return Result(pa.table(columns), replace(facts, **run))
+
+
+def publish(output, sets, options=DEFAULTS, cluster=None, **details):
+    destination = Destination(str(output), options, cluster)
+    destination.check([])
+    return destination.write(result_of(sets, options=options, **details))

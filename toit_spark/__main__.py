@@ -1,0 +1,3 @@
+from toit_spark.cli import main
+
+main()

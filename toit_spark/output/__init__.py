@@ -1,0 +1,1 @@
+"""What a result becomes: text on a terminal, a file, a run folder or a report."""

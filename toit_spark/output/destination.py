@@ -1,0 +1,63 @@
+"""Where --output goes: one file, or a run folder."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from toit_spark.cluster import Cluster
+from toit_spark.errors import OptionError, SetupError
+from toit_spark.options import Options
+from toit_spark.output.formats import ENCODERS, FORMAT_OF_SUFFIX
+from toit_spark.output.run_folder import RunFolder
+from toit_spark.output.stores import DiskStore, open_store
+from toit_spark.result import Result
+from toit_spark.storage import redact, scheme_of
+
+
+class Destination:
+    def __init__(self, output: str, options: Options, cluster: Cluster | None) -> None:
+        self._shown = redact(output)
+        self._cluster = cluster
+        name = output.partition("?")[0] if scheme_of(output) else output
+        self._format = FORMAT_OF_SUFFIX.get(os.path.splitext(name)[1].lower())
+        with self._explained():
+            self._store, self._path = open_store(output, cluster)
+        self._folder = RunFolder(self._store, self._path, options)
+
+    def check(self, sources: list[str]) -> None:
+        """Refuse, before any mining and without writing, what could not be written afterwards."""
+        if any(os.path.realpath(os.path.expanduser(source)) == self._path for source in sources):
+            raise OptionError(f"--output {self._shown!r} is also an input. Name another path.")
+        with self._explained():
+            self._store.check_writable(self._path)
+            kind = self._store.kind(self._path)
+            if self._format and kind == "folder":
+                raise OSError("it is a folder, but its name asks for a file")
+            if not self._format and kind == "file":
+                raise OSError(f"it is a file, but only names that end in {', '.join(FORMAT_OF_SUFFIX)} are")
+            if not self._format:
+                self._folder.check()
+
+    def warnings(self) -> list[str]:
+        if self._cluster and isinstance(self._store, DiskStore) and self._cluster.driver_is_remote:
+            return [
+                f"--output {self._shown} is on the driver's own disk, which is lost when a job in cluster "
+                "deploy mode ends. Give --output a URL, such as hdfs://... or s3a://..."
+            ]
+        return []
+
+    def write(self, result: Result) -> Result:
+        """Write the result, and return it with what a run folder adds."""
+        with self._explained():
+            if not self._format:
+                return self._folder.publish(result)
+            self._store.put(self._path, ENCODERS[self._format](result))
+            return result
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            reason = redact(error.strerror or str(error)).rstrip(". ")
+            raise SetupError(f"Cannot write --output {self._shown}: {reason}.") from None

@@ -1,0 +1,86 @@
+"""The table on a terminal. It is laid out by hand because rich's Table takes seconds for 5,000 rows."""
+
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from toit_spark.output.wording import change, display_name, money, money_places, percent, summary
+from toit_spark.result import Result
+from toit_spark.text import counted, printable
+
+_LINES_PER_PATTERN = 3
+_MOST_NAMES = 30  # more than those lines can show to any purpose
+_LEAST_ITEMS_WIDTH = 30
+
+
+def table_text(result: Result, width: int, most_rows: int | None) -> str:
+    whole = result.to_arrow()
+    table = whole.slice(0, most_rows)
+    lines = [*_rows(table, result, width), ""] if len(table) else []
+    if len(table) < len(whole):
+        lines.append(f"The first {len(table)} of {len(whole):,} patterns are shown.")
+    return "\n".join([*lines, *summary(result), ""])
+
+
+def _rows(table: pa.Table, result: Result, width: int) -> list[str]:
+    places = money_places(result)
+    figures: dict[str, list[str]] = {"Rank": [str(rank) for rank in table["rank"].to_pylist()]}
+    if result.run.previous_run_id:
+        ranks = zip(table["rank"].to_pylist(), table["previous_rank"].to_pylist(), strict=True)
+        figures["Change"] = [change(rank, previous) for rank, previous in ranks]
+    figures |= {
+        "Share": [percent(ratio) for ratio in table["relative_utility"].to_pylist()],
+        "Utility": [money(amount, places) for amount in table["utility"].to_pylist()],
+        "Support": [f"{count:,}" for count in table["support"].to_pylist()],
+        "Periods": [f"{count:,}" for count in table["periods"].to_pylist()],
+    }
+    columns = [_right_aligned([heading, *cells]) for heading, cells in figures.items()]
+    heading, *starts = ("  ".join(cells) + "  " for cells in zip(*columns, strict=True))
+    room = max(width - len(heading), _LEAST_ITEMS_WIDTH)
+    new_line = "\n" + " " * len(heading)
+    lengths = pc.list_value_length(table["items"]).to_pylist()
+    return [heading + "Items"] + [
+        start + new_line.join(_wrapped(names, length, room))
+        for start, names, length in zip(starts, _leading_names(table), lengths, strict=True)
+    ]
+
+
+def _right_aligned(cells: list[str]) -> list[str]:
+    width = max(map(len, cells))
+    return [cell.rjust(width) for cell in cells]
+
+
+def _leading_names(table: pa.Table) -> list[list[str]]:
+    def leading(column: str) -> Any:
+        return pc.list_slice(table[column], 0, _MOST_NAMES).to_pylist()
+
+    if "labels" not in table.column_names:
+        return list(leading("items"))
+    rows = zip(leading("items"), leading("labels"), strict=True)
+    return [list(map(display_name, items, labels)) for items, labels in rows]
+
+
+def _wrapped(names: list[str], length: int, room: int) -> list[str]:
+    """The names on a few lines, broken only between names, and then how many more the set has."""
+    lines: list[str] = []
+    for position, name in enumerate(names):
+        name = name if name.isprintable() else printable(name)
+        if lines and _cells(lines[-1]) + _cells(name) + len(", ,") <= room:
+            lines[-1] += f", {name}"
+        elif len(lines) < _LINES_PER_PATTERN:
+            lines[-1:] = [*(line + "," for line in lines[-1:]), name]
+        else:
+            names = names[:position]
+            break
+    if len(names) < length:
+        lines.append(f"and {length - len(names):,} more ({counted(length, 'item')})")
+    return lines
+
+
+def _cells(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
