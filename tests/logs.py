@@ -1,0 +1,67 @@
+"""Random logs and questions for the property tests."""
+
+from fractions import Fraction
+
+import pyarrow as pa
+from hypothesis import strategies as st
+
+ITEMS = ["2", "10", "007", "7", "-3", "B", "a", "é", "10a"]
+# Each kind of log stresses another bound: ties, zeros, losses, and ratios too close for a float.
+UTILITIES = [
+    st.just(1),
+    st.integers(0, 2),
+    st.integers(-6, 12),
+    st.sampled_from([0, 0, 0, 5, -5, 100]),
+    st.integers(-40, 100),
+    st.integers(10**16, 10**16 + 3),
+]
+
+
+@st.composite
+def logs(draw):
+    """(key, item, utility, period) lines: dense or sparse, with repeated lines and repeated baskets."""
+    rng = draw(st.randoms(use_true_random=True))
+    items = rng.sample(ITEMS, rng.randint(1, len(ITEMS)))
+    periods, density = rng.randint(1, 5), rng.choice([0.25, 0.5, 0.85])
+    utilities = draw(st.lists(draw(st.sampled_from(UTILITIES)), min_size=8, max_size=24))
+    lines, basket = [], []
+    for key in range(rng.randint(1, 16)):
+        if not basket or rng.random() > 0.2:
+            basket = [item for item in items if rng.random() < density] or items[:1]
+        period = rng.randrange(periods)
+        repeated = rng.choices(basket, k=rng.choice([0, 0, 2]))
+        lines += [(key % 13, item, rng.choice(utilities), period) for item in basket + repeated]
+    if rng.random() < 0.5:
+        rng.shuffle(lines)
+    return lines
+
+
+@st.composite
+def questions(draw, constrained=True):
+    """Keywords that both `toit_spark.mine` and `naive.mine` take."""
+    rng = draw(st.randoms(use_true_random=True))
+    question = {
+        "k": rng.choice([1, 2, 3, 5, 12, 40, 1000]),
+        "period_total": rng.choice(["net", "positive", "absolute"]),
+    }
+    if constrained:
+        shortest, chosen = rng.randint(1, 4), rng.sample(ITEMS, 3)
+        constraints = {
+            "min_support": rng.randint(2, 6),
+            "min_periods": rng.randint(2, 3),
+            "min_length": shortest,
+            "max_length": max(2, shortest) + rng.randint(0, 2),
+            "closed": True,
+            "containing": chosen[: rng.randint(1, 2)],
+            "exclude": chosen[2:],
+            "min_ratio": Fraction(rng.choice([1, 5, 10, 25, 50]), 100),
+        }
+        question |= {name: value for name, value in constraints.items() if rng.random() < 0.3}
+        if "min_ratio" in question and rng.random() < 0.5:
+            question["k"] = None
+    return question
+
+
+def table_of(lines):
+    keys, items, utilities, periods = zip(*lines, strict=True)
+    return pa.table({"transaction": keys, "item": items, "utility": utilities, "period": periods})

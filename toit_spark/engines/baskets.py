@@ -1,0 +1,94 @@
+"""From lines to transactions: the whole log on the embedded engine, one partition of it on Spark."""
+
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from toit_spark.engines.labels import count_labels
+from toit_spark.engines.names import number_values
+from toit_spark.engines.totals import Volume, check_fits, volume_of
+from toit_spark.errors import DataError
+from toit_spark.ingest.lines import Lines
+from toit_spark.search.database import group_lines, select
+from toit_spark.search.model import Database, Ids, Ints
+
+LARGEST_BASKET = 100_000
+
+
+@dataclass(frozen=True)
+class Baskets:
+    rows: Database  # one row a transaction, with money in units of 10 ** -volume.places
+    item_names: pa.Array  # text, in the tie order
+    period_names: list[str]  # likewise
+    period_lines: Ints
+    volume: Volume
+    recurrences: int  # transactions whose key was already used in another period
+    label_counts: pa.Table | None  # item, label, count
+
+    def without_periods(self, names: Collection[str]) -> "Baskets":
+        """The same with some periods' transactions left out, and the items that only they held."""
+        kept = np.array([name not in names for name in self.period_names])
+        if kept.all():
+            return self
+        rows = select(self.rows, kept[self.rows.period], np.ones(len(self.rows.item), np.bool_))
+        held = np.zeros(len(self.item_names), np.bool_)
+        held[rows.item] = True
+        return replace(
+            self,
+            rows=rows._replace(period=_closing_gaps(kept)[rows.period], item=_closing_gaps(held)[rows.item]),
+            item_names=self.item_names.filter(held),
+            period_names=[name for name in self.period_names if name not in names],
+            period_lines=self.period_lines[kept],
+        )
+
+
+def _closing_gaps(kept: np.ndarray) -> Ids:
+    return (np.cumsum(kept) - 1).astype(np.uint32)
+
+
+def _run_starts(lines: Lines) -> Ints:
+    """Where the key or the period differs from that of the line before."""
+    keys = lines.transaction.indices if pa.types.is_dictionary(lines.transaction.type) else lines.transaction
+    key, period = keys.to_numpy(), lines.period.indices.to_numpy()
+    return np.flatnonzero(np.append(True, (key[1:] != key[:-1]) | (period[1:] != period[:-1])))
+
+
+def build_baskets(batches: Sequence[Lines], threads: int = 1) -> Baskets:
+    """Group batches, which hold at least one line and all lines of their transactions."""
+    batches = [lines for lines in batches if len(lines.utility)]
+    with ThreadPoolExecutor(threads) as pool:
+        volume = Volume.total(pool.map(lambda lines: volume_of(lines.utility, lines.places), batches))
+        check_fits(volume)
+        runs = list(zip(batches, pool.map(_run_starts, batches), strict=True))
+        keys, run_key = number_values(
+            [lines.transaction.take(at) for lines, at in runs], pool, in_tie_order=False
+        )
+        periods, run_period = number_values(
+            [lines.period.take(at) for lines, at in runs], pool, in_tie_order=True
+        )
+        items, item = number_values([lines.item for lines in batches], pool, in_tie_order=True)
+    offsets = np.cumsum([0, *(len(lines.utility) for lines in batches)])
+    utility = np.empty(len(item), np.int64)
+    for lines, offset in zip(batches, offsets, strict=False):
+        np.multiply(
+            lines.utility, 10 ** (volume.places - lines.places), out=utility[offset:][: len(lines.utility)]
+        )
+    run_start = np.concatenate([at + offset for (_, at), offset in zip(runs, offsets, strict=False)])
+    rows = group_lines(run_start, run_period, run_key.astype(np.int64), item, utility, len(items))
+    if (largest := int(np.diff(rows.start).max())) > LARGEST_BASKET:
+        raise DataError(
+            f"A transaction holds {largest:,} different items, and the limit is {LARGEST_BASKET:,}.\n"
+            "Its key probably joins many receipts: name all columns of the key, as in --transaction store,date,receipt."
+        )
+    return Baskets(
+        rows=rows,
+        item_names=items.cast(pa.string()),
+        period_names=periods.to_pylist(),
+        period_lines=np.bincount(run_period, np.diff(run_start, append=len(item))).astype(np.int64),
+        volume=volume,
+        recurrences=len(rows.period) - len(keys),
+        label_counts=count_labels(batches, items, item),
+    )

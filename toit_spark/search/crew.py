@@ -1,0 +1,129 @@
+"""Threads that search one tree together and share the threshold."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from .kernel import Slice, explore
+from .model import Node, Rules
+from .ranking import Ranking, found_sets
+
+_SLICE_WORK = 3_000_000  # some 20 ms, after which a thread takes up the latest threshold
+_PATIENCE_SECONDS = 0.1
+
+
+class Crew:
+    """Runs the kernel in slices. `nodes` and `work` count all that it has done."""
+
+    def __init__(self, rules: Rules, ranking: Ranking, threads: int) -> None:
+        self.rules, self.ranking, self.threads = rules, ranking, threads
+        self.nodes = self.work = 0
+        self._turn = threading.Condition()
+        self._recall = np.zeros(1, np.int64)
+
+    def advance(self, node: Node, guess: float, work: int, keep_order: bool = False) -> list[Node]:
+        """Do one slice below a node, at least one child, and return what is left from the top down."""
+        sets = min(max(self.ranking.k // 8, 16), 8192)
+        limits = Slice(guess, work, sets, keep_order, self._recall)
+        stack, done, finds, nodes, work = explore(node, self.rules, self.ranking.bar, limits)
+        if count := finds.counts[0]:
+            utilities, shelf_utilities, lengths = finds.figures[: 3 * count].reshape(count, 3).T
+            self.ranking.offer(
+                found_sets(finds.items[: finds.counts[1]], lengths, utilities, shelf_utilities)
+            )
+        with self._turn:
+            self.nodes += nodes
+            self.work += work
+        return [
+            left._replace(children=left.children[count:]) for left, count in zip(stack, done, strict=True)
+        ]
+
+    def run(self, begin: Callable[[], list[Node]], guess: float, may_go_on: Callable[[], bool]) -> bool:
+        """Search the nodes that `begin` gives, and say whether that finished before `may_go_on` said no.
+
+        The calling thread only waits, so it hears Ctrl-C however long a slice takes.
+        """
+        shift = _Shift(self, guess, may_go_on, self._turn, self._recall)
+        for number in range(self.threads):
+            threading.Thread(target=shift.work, args=(None if number else begin,), daemon=True).start()
+        with self._turn:
+            try:
+                while not shift.over and may_go_on():
+                    self._turn.wait(_PATIENCE_SECONDS)
+            finally:
+                shift.end()
+        if shift.failure:
+            raise shift.failure
+        return shift.finished
+
+
+class _Shift:
+    """One tree's threads. Each keeps its own stack, and hands over its widest node when another is idle."""
+
+    def __init__(
+        self,
+        crew: Crew,
+        guess: float,
+        may_go_on: Callable[[], bool],
+        turn: threading.Condition,
+        recall: np.ndarray,
+    ) -> None:
+        self._crew, self._guess, self._may_go_on, self._turn, self._recall = (
+            crew,
+            guess,
+            may_go_on,
+            turn,
+            recall,
+        )
+        self._spare: list[Node] = []
+        self._idle = 0
+        self.over = self.finished = False
+        self.failure: BaseException | None = None
+        recall[0] = 0
+
+    def end(self) -> None:
+        with self._turn:
+            self.over = True
+            self._turn.notify_all()
+
+    def work(self, begin: Callable[[], list[Node]] | None) -> None:
+        try:
+            stack = begin() if begin else []
+            while stack := self._exchange(stack):
+                if not self._may_go_on():
+                    break
+                stack += self._crew.advance(stack.pop(), self._guess, _SLICE_WORK)
+        except BaseException as failure:
+            self.failure = failure
+        self.end()
+
+    def _exchange(self, stack: list[Node]) -> list[Node]:
+        """Give work to idle threads, or wait for some. Returns nothing once the shift is over."""
+        with self._turn:
+            if not stack:
+                self._idle += 1
+                while not self._spare and not self.over:
+                    if self._idle == self._crew.threads:
+                        self.finished = True
+                        return []
+                    self._recall[0] = 1
+                    self._turn.wait()
+                self._idle -= 1
+                stack = [] if self.over else [self._spare.pop()]
+            while self._idle > len(self._spare) and (spare := _take_share(stack)):
+                self._spare.append(spare)
+                self._turn.notify_all()
+            if self.over:
+                return []
+            self._recall[0] = self._idle > len(self._spare)
+            return stack
+
+
+def _take_share(stack: list[Node]) -> Node | None:
+    """Take every other child of the node nearest the root, where the largest subtrees are."""
+    if stack and len(stack[0].children) > 1:
+        node = stack[0]
+        stack[0] = node._replace(children=node.children[::2].copy())
+        return node._replace(children=node.children[1::2].copy())
+    return stack.pop(0) if len(stack) > 1 else None

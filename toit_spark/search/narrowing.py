@@ -1,0 +1,152 @@
+"""What a freshly projected node can settle before it branches."""
+
+from .deficit import deficits_are_covered
+from .exact import largest_gains
+from .jit import loop
+from .model import DROPPED, FIRST_RANK, PASSED_OVER, Columns, Database, Ints, Rules, Scratch, Threshold
+from .projection import Remaining
+
+
+@loop
+def withdraw(item: int, columns: Columns, remaining: Remaining) -> None:
+    """Take an item out of what its rows still offer."""
+    first, end = columns.start[item], columns.start[item + 1]
+    holders, utilities, witnesses = (
+        columns.row[first:end],
+        columns.utility[first:end],
+        columns.bound[first:end],
+    )
+    for place in range(len(holders)):
+        row, gain = holders[place], max(utilities[place], 0)
+        remaining.items[row] -= 1
+        remaining.gains[row] -= gain
+        remaining.witness_gains[row] -= gain * witnesses[place]
+
+
+@loop
+def _is_indispensable(
+    item: int, rows: Database, columns: Columns, remaining: Remaining, threshold: Threshold
+) -> bool:
+    """Whether no period is a witness without this item, which every row holds."""
+    first = columns.start[item]
+    bound = 0
+    for row in range(len(rows.period)):
+        if row > 0 and rows.period[row] != rows.period[row - 1]:
+            bound = 0
+        gain = max(columns.utility[first + row], 0) * columns.bound[first + row]
+        bound += max(rows.prefix_utility[row] + remaining.witness_gains[row] - gain, 0)
+        if bound >= threshold.needed[rows.period[row]]:
+            return False
+    return True
+
+
+@loop
+def absorb(
+    rows: Database,
+    columns: Columns,
+    remaining: Remaining,
+    rank: Ints,
+    closed: bool,
+    threshold: Threshold,
+    absorbed: Ints,
+) -> int:
+    """Move into the prefix the items of all rows that every qualifying set below holds. Returns how many."""
+    count = 0
+    for item in range(len(rank)):
+        first = columns.start[item]
+        if rank[item] < FIRST_RANK or columns.start[item + 1] - first < len(rows.period):
+            continue
+        if closed or _is_indispensable(item, rows, columns, remaining, threshold):
+            withdraw(item, columns, remaining)
+            for row in range(len(rows.period)):
+                rows.prefix_utility[row] += columns.utility[first + row]
+            rank[item] = DROPPED
+            absorbed[count] = item
+            count += 1
+    return count
+
+
+@loop
+def cap_gains(rows: Database, rank: Ints, room: int, remaining: Remaining, scratch: Scratch) -> None:
+    """Bound each row by its `room` largest gains, where it holds more items than that."""
+    for row in range(len(rows.period)):
+        if room == 0:
+            remaining.most[row] = remaining.most_but_one[row] = 0
+        elif remaining.items[row] >= room:
+            count = 0
+            for entry in range(rows.start[row], rows.start[row + 1]):
+                scratch.item_utility[count] = rows.item_utility[entry]
+                count += rank[rows.item[entry]] >= FIRST_RANK
+            gains, last_gain = largest_gains(scratch.item_utility[:count], room, scratch.largest)
+            remaining.most_but_one[row], remaining.most[row] = gains, gains + last_gain
+
+
+@loop
+def drop_unaffordable(
+    rows: Database,
+    columns: Columns,
+    remaining: Remaining,
+    rank: Ints,
+    rules: Rules,
+    threshold: Threshold,
+    scratch: Scratch,
+) -> None:
+    """Drop the items whose rows cannot give a set its least support and periods at the threshold.
+
+    The bound depends on the rows alone, so an item that would show a qualifying set not to be closed stays.
+    """
+    bounds, certain = scratch.row_utility, scratch.row_from
+    for row in range(len(rows.period)):
+        certain[row] = 0
+    while True:
+        kept = dropped = 0
+        for item in range(len(rank)):
+            if rank[item] == DROPPED:
+                continue
+            holders = columns.row[columns.start[item] : columns.start[item + 1]]
+            for place in range(len(holders)):
+                row = holders[place]
+                bounds[place] = rows.prefix_utility[row] + min(remaining.gains[row], remaining.most[row])
+            if deficits_are_covered(rows, holders, bounds, certain, rules, threshold, scratch):
+                kept += 1
+                continue
+            if rank[item] >= FIRST_RANK:
+                withdraw(item, columns, remaining)
+                dropped += 1
+            rank[item] = DROPPED
+        if 16 * dropped <= kept:
+            return
+
+
+@loop
+def can_be_closed(
+    rows: Database, columns: Columns, remaining: Remaining, rank: Ints, threshold: Threshold, scratch: Scratch
+) -> bool:
+    """Whether a set here can occur, for each item passed over, in some row without that item.
+
+    If all such rows lie in periods with a deficit, the set must pay at least the smallest of them.
+    """
+    affordable, row_count = scratch.row_utility, len(rows.period)
+    surplus, first = 0.0, 0
+    while first < row_count:
+        period, end, bound = rows.period[first], first, 0
+        while end < row_count and rows.period[end] == period:
+            bound += max(rows.prefix_utility[end] + min(remaining.gains[end], remaining.most[end]), 0)
+            end += 1
+        balance = bound - threshold.share[period]
+        if balance >= 0:
+            surplus += balance
+        scratch.deficit[period] = -balance
+        first = end
+    affordable_rows = 0
+    for row in range(row_count):
+        affordable[row] = scratch.deficit[rows.period[row]] <= surplus
+        affordable_rows += affordable[row]
+    for item in range(len(rank)):
+        if rank[item] == PASSED_OVER and columns.start[item + 1] - columns.start[item] >= affordable_rows:
+            held = 0
+            for row in columns.row[columns.start[item] : columns.start[item + 1]]:
+                held += affordable[row]
+            if held == affordable_rows:
+                return False
+    return True

@@ -1,0 +1,99 @@
+"""The item order, and Primary items: subtree utility, period by period."""
+
+import numpy as np
+
+from .deficit import deficits_are_covered
+from .jit import loop, step
+from .model import FIRST_RANK, Columns, Database, Floats, Ints, Rules, Scratch, Threshold
+from .narrowing import withdraw
+from .projection import Remaining
+
+
+@step
+def order_items(columns: Columns, rank: Ints, weight: Floats, keep_order: bool) -> Ints:
+    """Rank the addable items by ascending local utility (TWU at the root), with the losing items last.
+
+    Among equals the best earner comes first, so that the subsets of one large basket are met best first.
+    Any order is correct, so the keys may be rounded to share one integer with the item's number.
+    """
+    earnings = np.zeros(len(rank), np.float64)
+    most_weight = most_earnings = 1e-300
+    for item in range(len(rank)):
+        if rank[item] >= FIRST_RANK:
+            gains = 0
+            for cell in range(columns.start[item], columns.start[item + 1]):
+                gains += max(columns.utility[cell], 0) * columns.bound[cell]
+            earnings[item] = gains
+            most_weight, most_earnings = max(most_weight, weight[item]), max(most_earnings, earnings[item])
+    item_bits = 1
+    while len(rank) >> item_bits:
+        item_bits += 1
+    levels = 1 << ((61 - item_bits) // 2)
+    order = np.empty(len(rank), np.int64)
+    count = 0
+    for item in range(len(rank)):
+        if rank[item] >= FIRST_RANK:
+            key = int(weight[item] / most_weight * (levels - 1)) + (levels if earnings[item] == 0 else 0)
+            key = key * levels + int((1 - earnings[item] / most_earnings) * (levels - 1))
+            order[count] = (rank[item] if keep_order else key) << item_bits | item
+            count += 1
+    order = order[:count]
+    order.sort()
+    for place in range(count):
+        order[place] &= (1 << item_bits) - 1
+        rank[order[place]] = FIRST_RANK + place
+    return order
+
+
+@loop
+def _has_witness(
+    item: int, rows: Database, columns: Columns, remaining: Remaining, threshold: Threshold
+) -> bool:
+    """Set the item's cells to their part in its subtree utility, and test that in each period.
+
+    Only gains remain in the bound, and a row counts as 0 at worst, since a longer set may not occur in it.
+    """
+    first, end = columns.start[item], columns.start[item + 1]
+    holders, utilities, bounds = columns.row[first:end], columns.utility[first:end], columns.bound[first:end]
+    found = False
+    period, subtree_utility = -1, 0
+    for place in range(len(holders)):
+        row = holders[place]
+        gains = min(remaining.witness_gains[row], remaining.most_but_one[row])
+        bound = max(rows.prefix_utility[row] + utilities[place] + gains, 0) * bounds[place]
+        bounds[place] = bound
+        subtree_utility = subtree_utility * int(rows.period[row] == period) + bound
+        period = int(rows.period[row])
+        found |= subtree_utility >= threshold.needed[rows.period[row]]
+    return found
+
+
+@loop
+def select_primary(
+    rows: Database,
+    columns: Columns,
+    remaining: Remaining,
+    order: Ints,
+    rules: Rules,
+    threshold: Threshold,
+    scratch: Scratch,
+) -> int:
+    """Move the Primary items to the front of `order`, and count them."""
+    bounds, certain = scratch.row_utility, scratch.row_from
+    count = 0
+    for position in range(len(order)):
+        item, later = order[position], len(order) - position - 1
+        withdraw(item, columns, remaining)
+        if not _has_witness(item, rows, columns, remaining, threshold):
+            continue
+        holders = columns.row[columns.start[item] : columns.start[item + 1]]
+        utilities = columns.utility[columns.start[item] : columns.start[item + 1]]
+        for place in range(len(holders)):
+            row = holders[place]
+            gains = min(remaining.gains[row], remaining.most_but_one[row])
+            bounds[place] = rows.prefix_utility[row] + utilities[place] + gains
+            certain[place] = remaining.items[row] == later
+        if deficits_are_covered(rows, holders, bounds, certain, rules, threshold, scratch):
+            order[count] = item
+            count += 1
+    return count

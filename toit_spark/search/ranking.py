@@ -1,0 +1,101 @@
+"""The best sets so far, and the bar that they set."""
+
+import threading
+from bisect import bisect_right
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .model import UNLIMITED, Bar, Ints
+
+_ITEM = np.dtype(">u4")  # big-endian, so that the bytes of two sets compare as their items do
+# Two different ratios of 63-bit numbers lie more than 2 ** -126 apart, so this scale keeps their order.
+_SCALE_BITS = 128
+
+
+class Found(NamedTuple):
+    """A set with its exact figures. Sorting these gives the order of the result."""
+
+    negated_ratio: int
+    length: int
+    packed_items: bytes
+    utility: int
+    shelf_utility: int
+
+    @property
+    def items(self) -> Ints:
+        return np.frombuffer(self.packed_items, _ITEM).astype(np.int64)
+
+
+def found_sets(items: Ints, lengths: Ints, utilities: Ints, shelf_utilities: Ints) -> list[Found]:
+    """Sets from their sorted items, laid end to end, and their figures."""
+    packed = items.astype(_ITEM).tobytes()
+    ends = (np.cumsum(lengths) * _ITEM.itemsize).tolist()
+    figures = zip(ends, lengths.tolist(), utilities.tolist(), shelf_utilities.tolist(), strict=True)
+    return [
+        Found(-((utility << _SCALE_BITS) // shelf), length, packed[end - 4 * length : end], utility, shelf)
+        for end, length, utility, shelf in figures
+    ]
+
+
+def items_of(sets: list[Found]) -> tuple[Ints, Ints]:
+    """The sets' items end to end, and where each set starts."""
+    items = np.frombuffer(b"".join(found.packed_items for found in sets), _ITEM).astype(np.int64)
+    return items, np.cumsum([0, *(found.length for found in sets)], dtype=np.int64)
+
+
+def least_ratio(ratio: Fraction) -> Bar:
+    """A bar that any set of this ratio or more beats."""
+    return Bar(ratio.numerator, ratio.denominator, UNLIMITED, np.empty(0, np.int64))
+
+
+class Ranking:
+    """The k best sets that were offered. Threads share one; a set offered twice counts once."""
+
+    def __init__(self, k: int, floor: Bar) -> None:
+        self.k = k
+        self.bar = floor
+        self.sets: list[Found] = []
+        self._lock = threading.Lock()
+
+    @property
+    def threshold(self) -> float:
+        """The bar as a ratio. It only rises, and no set below it belongs in the answer."""
+        bar = self.bar
+        return bar.utility / bar.shelf_utility
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.sets) == self.k
+
+    def offer(self, candidates: Iterable[Found]) -> None:
+        with self._lock:
+            bar = self.bar
+            merged = self.sets + [
+                found
+                for found in candidates
+                if found.utility * bar.shelf_utility >= bar.utility * found.shelf_utility
+            ]
+            merged.sort()
+            sets = merged[:1] + [
+                found for before, found in zip(merged, merged[1:], strict=False) if found != before
+            ]
+            self.sets = sets[: self.k]
+            if self.is_full:
+                last = self.sets[-1]
+                self.bar = Bar(last.utility, last.shelf_utility, last.length, last.items)
+
+    def count_reaching(self, ratio: float) -> int:
+        """How many of the sets have this ratio or more."""
+        return bisect_right(self.sets, -ratio, key=lambda found: -found.utility / found.shelf_utility)
+
+    def settle(self, proven_ratio: float) -> tuple[list[Found], bool, int]:
+        """The sets, whether they are the whole answer, and how many lead it for certain.
+
+        `proven_ratio` is the ratio from which the search has missed nothing.
+        """
+        with self._lock:  # a stopped search's threads may still be handing in their last slice
+            complete = proven_ratio <= self.threshold
+            return self.sets, complete, len(self.sets) if complete else self.count_reaching(proven_ratio)

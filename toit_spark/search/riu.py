@@ -1,0 +1,84 @@
+"""Figures of single items: TWU, and the first threshold from their real relative utilities (RIU)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import entry
+from .model import Database, Ids, Ints, Rules
+from .ranking import Found, found_sets
+
+
+class ItemPeriods(NamedTuple):
+    """One record for each item and period in which it occurs. The rows' prefix counts as part of the item."""
+
+    item: Ids
+    period: Ids
+    twu: Ints
+    utility: Ints
+    support: Ints
+
+
+class ItemTotals(NamedTuple):
+    """By item number."""
+
+    utility: Ints
+    shelf_utility: Ints
+    support: Ints
+    periods: Ints
+
+
+@entry
+def _fill_item_periods(rows: Database, items: int, records: ItemPeriods) -> int:
+    record_of = np.full(items, -1, np.int64)
+    count = period_start = 0
+    for row in range(len(rows.period)):
+        if row > 0 and rows.period[row] != rows.period[row - 1]:
+            period_start = count
+        row_items = rows.item[rows.start[row] : rows.start[row + 1]]
+        utilities = rows.item_utility[rows.start[row] : rows.start[row + 1]]
+        gains = rows.prefix_utility[row]
+        for utility in utilities:
+            gains += max(utility, 0)
+        for place in range(len(row_items)):
+            item = row_items[place]
+            if record_of[item] < period_start:
+                record_of[item], records.item[count], records.period[count] = count, item, rows.period[row]
+                count += 1
+            record = record_of[item]
+            records.twu[record] += max(gains, 0)
+            records.utility[record] += rows.prefix_utility[row] + utilities[place]
+            records.support[record] += rows.support[row]
+    return count
+
+
+def item_periods(rows: Database, items: int, periods: int) -> ItemPeriods:
+    most = min(len(rows.item), items * periods)
+    ids, sums = np.zeros((2, most), np.uint32), np.zeros((3, most), np.int64)
+    count = _fill_item_periods(rows, items, ItemPeriods(*ids, *sums))
+    return ItemPeriods(*ids[:, :count], *sums[:, :count])
+
+
+def item_totals(records: ItemPeriods, items: int, period_totals: Ints) -> ItemTotals:
+    totals = ItemTotals(*np.zeros((4, items), np.int64))
+    item = records.item.astype(np.int64)
+    figures = (records.utility, period_totals[records.period], records.support, np.int64(1))
+    for total, figure in zip(totals, figures, strict=True):
+        np.add.at(total, item, figure)
+    return totals
+
+
+def best_single_items(totals: ItemTotals, prefix: Ints, rules: Rules, k: int) -> list[Found]:
+    """The k or so best sets of the prefix and one more item, among those that the rules admit."""
+    length = len(prefix) + 1
+    if rules.closed or not rules.min_length <= length <= rules.max_length:  # closedness is not known here
+        return []
+    admitted = (
+        (totals.utility > 0) & (totals.support >= rules.min_support) & (totals.periods >= rules.min_periods)
+    )
+    items = np.flatnonzero(admitted)
+    items = items[np.argsort(-totals.utility[items] / totals.shelf_utility[items], kind="stable")[:k]]
+    sets = np.sort(np.column_stack([np.tile(prefix, (len(items), 1)), items]), axis=1)
+    return found_sets(
+        sets.ravel(), np.full(len(items), length), totals.utility[items], totals.shelf_utility[items]
+    )

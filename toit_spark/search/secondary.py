@@ -1,0 +1,170 @@
+"""Secondary items: local utility, period by period.
+
+ru(X) is a weighted mean of u(X, h) / pto(h), so a set that reaches the threshold reaches it in some period
+h, its witness. Within h only the items that are Secondary in h can be part of such a set, so the others'
+gains leave the bound, which may rule out further items in turn.
+"""
+
+from .exact import largest_gains
+from .jit import loop
+from .model import DROPPED, Columns, Database, Ids, Ints, Node, Rules, Scratch, Threshold
+
+# Scratch.role. An item that was passed over adds nothing to a set, and matters to closed sets only.
+ABSENT, ONLOOKER, ADDABLE = 0, 1, 2
+
+
+@loop
+def end_of_period(period: Ids, cell_row: Ids, cell: int, end: int) -> int:
+    """The first cell after `cell` whose row lies in another period."""
+    current = period[cell_row[cell]]
+    while cell < end and period[cell_row[cell]] == current:
+        cell += 1
+    return cell
+
+
+@loop
+def _first_sweep(rows: Database, columns: Columns, first: int, end: int, scratch: Scratch) -> tuple[int, int]:
+    """Sum local utilities from the parent's row bounds. Returns the numbers of rows and items met."""
+    local_utility, candidates = scratch.local_utility, scratch.candidates
+    row_count = item_count = 0
+    for cell in range(first, end):
+        bound = columns.bound[cell]
+        if bound > 0:
+            row = columns.row[cell]
+            scratch.row_from[row_count] = rows.start[row]
+            scratch.row_to[row_count] = rows.start[row + 1]
+            scratch.row_utility[row_count] = rows.prefix_utility[row] + columns.utility[cell]
+            row_count += 1
+            for item in rows.item[rows.start[row] : rows.start[row + 1]]:
+                before = local_utility[item]
+                candidates[item_count] = item
+                item_count += before == 0
+                local_utility[item] = before + bound
+    return row_count, item_count
+
+
+@loop
+def _sweep(
+    items: Ids, utilities: Ints, row_count: int, length: int, rules: Rules, scratch: Scratch
+) -> tuple[int, int]:
+    """Copy what is left of the rows and sum local utilities anew. Returns the rows left and their bound."""
+    role, local_utility = scratch.role, scratch.local_utility
+    kept_items, kept_utilities = scratch.item, scratch.item_utility
+    room = rules.max_length - length
+    kept_rows = total = end = 0
+    for row in range(row_count):
+        first = end
+        gains = addable = 0
+        row_items = items[scratch.row_from[row] : scratch.row_to[row]]
+        row_utilities = utilities[scratch.row_from[row] : scratch.row_to[row]]
+        for place in range(len(row_items)):
+            item = row_items[place]
+            adds = int(role[item] == ADDABLE)
+            utility = row_utilities[place] * adds
+            kept_items[end] = item
+            kept_utilities[end] = utility
+            end += role[item] != ABSENT
+            gains += max(utility, 0)
+            addable += adds
+        # With room for n more items a set earns at most the n - 1 largest gains, and one more no larger
+        # than the next. With room to spare it earns all gains, less the loss of an item that it must hold.
+        last_gain = 0
+        if 0 < room < addable:
+            gains, last_gain = largest_gains(kept_utilities[first:end], room, scratch.largest)
+        base = scratch.row_utility[row] + gains
+        if base + last_gain <= 0 or length + addable < rules.min_length:
+            end = first
+            continue
+        total += base + last_gain
+        scratch.row_from[kept_rows], scratch.row_to[kept_rows] = first, end
+        scratch.row_utility[kept_rows] = scratch.row_utility[row]
+        kept_rows += 1
+        row_items, row_utilities = kept_items[first:end], kept_utilities[first:end]
+        if rules.closed:
+            # The same bound for all items of a row: an item that occurs wherever a qualifying set does then
+            # stays Secondary with it, and so is still there to show that the set is not closed.
+            for item in row_items:
+                local_utility[item] += base + last_gain
+        else:
+            for place in range(len(row_items)):
+                local_utility[row_items[place]] += max(base + min(row_utilities[place], last_gain), 0)
+    return kept_rows, total
+
+
+@loop
+def _keep_reaching(count: int, needed: int, scratch: Scratch) -> int:
+    """Keep the candidates whose local utility reaches what is needed."""
+    kept = 0
+    for item in scratch.candidates[:count]:
+        if scratch.local_utility[item] >= needed and scratch.role[item] != ABSENT:
+            scratch.candidates[kept] = item
+            kept += 1
+        else:
+            scratch.local_utility[item] = 0
+            scratch.role[item] = ABSENT
+    return kept
+
+
+@loop
+def _narrow_period(
+    parent: Node, child: int, first: int, end: int, length: int, needed: int, rules: Rules, scratch: Scratch
+) -> int:
+    """Leave one period's Secondary items in scratch.candidates and count them; -1 if it is no witness."""
+    row_count, count = _first_sweep(parent.rows, parent.columns, first, end, scratch)
+    last_rank = parent.rank[child] if length < rules.max_length else len(parent.rank) + 2
+    for item in scratch.candidates[:count]:
+        if parent.rank[item] > last_rank:
+            scratch.role[item] = ADDABLE
+        elif rules.closed and parent.rank[item] != DROPPED and item != child:
+            scratch.role[item] = ONLOOKER
+    count = _keep_reaching(count, needed, scratch)
+    items, utilities = parent.rows.item, parent.rows.item_utility
+    while True:
+        for item in scratch.candidates[:count]:
+            scratch.local_utility[item] = 0
+        row_count, total = _sweep(items, utilities, row_count, length, rules, scratch)
+        items, utilities = scratch.item, scratch.item_utility
+        before, count = count, _keep_reaching(count, needed, scratch)
+        if total < needed:
+            return -1
+        if 16 * (before - count) <= count:  # another sweep would cost more than it saves
+            return count
+
+
+@loop
+def select_secondary(
+    parent: Node, child: int, length: int, rules: Rules, threshold: Threshold, scratch: Scratch
+) -> int:
+    """Find the Secondary items of the parent's set with `child` added, which has `length` items.
+
+    Fills scratch.secondary, .weight and the lists by period, and returns the number of items, or -1 if no
+    period can be a witness.
+    """
+    rows, columns = parent.rows, parent.columns
+    has_witness = False
+    secondary_count = listed = 0
+    first, column_end = columns.start[child], columns.start[child + 1]
+    while first < column_end:
+        end = end_of_period(rows.period, columns.row, first, column_end)
+        period = rows.period[columns.row[first]]
+        needed = threshold.needed[period]
+        subtree_utility = 0
+        for bound in columns.bound[first:end]:
+            subtree_utility += bound
+        count = -1
+        if subtree_utility >= needed:
+            count = _narrow_period(parent, child, first, end, length, needed, rules, scratch)
+        has_witness |= count >= 0
+        scratch.period_from[period] = listed
+        for item in scratch.candidates[: max(count, 0)]:
+            scratch.period_items[listed] = item
+            listed += 1
+            if scratch.weight[item] == 0:
+                scratch.secondary[secondary_count] = item
+                secondary_count += 1
+            scratch.weight[item] += scratch.local_utility[item] / max(rules.period_totals[period], 1)
+            scratch.local_utility[item] = 0
+            scratch.role[item] = ABSENT
+        scratch.period_to[period] = listed
+        first = end
+    return secondary_count if has_witness else -1

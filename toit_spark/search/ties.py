@@ -1,0 +1,53 @@
+"""Pruning by the tie order. Items worth nothing, or all worth the same, make exponentially many ties."""
+
+import numpy as np
+
+from .exact import comes_first, compare_ratios
+from .jit import loop, step
+from .model import FIRST_RANK, UNLIMITED, Bar, Database, Ints, Rules
+from .projection import Remaining
+
+
+@loop
+def compare_best(rows: Database, remaining: Remaining, addable: int, rules: Rules, bar: Bar) -> int:
+    """The sign of the best ratio that a set here could have, less the bar's; exactly.
+
+    The best case occurs in the periods that it cannot avoid, and in those that alone reach the bar.
+    """
+    utility = shelf_utility = row = 0
+    while row < len(rows.period):
+        period = rows.period[row]
+        bound, unavoidable = 0, False
+        while row < len(rows.period) and rows.period[row] == period:
+            row_bound = rows.prefix_utility[row] + min(remaining.gains[row], remaining.most[row])
+            certain = remaining.items[row] == addable
+            bound += row_bound if certain else max(row_bound, 0)
+            unavoidable |= certain
+            row += 1
+        total = rules.period_totals[period]
+        if unavoidable or (bound > 0 and compare_ratios(bound, total, bar.utility, bar.shelf_utility) >= 0):
+            utility += bound
+            shelf_utility += total
+    if utility <= 0:
+        return -1
+    return compare_ratios(utility, shelf_utility, bar.utility, bar.shelf_utility)
+
+
+@step
+def room_to_win_a_tie(prefix: Ints, log_item: Ints, rank: Ints, bar: Bar) -> int:
+    """How many items may be added to the prefix if the set is to win a tie with the bar."""
+    room = bar.length - len(prefix)
+    if bar.length == UNLIMITED or room <= 0:
+        return room
+    earliest = np.empty(bar.length, np.int64)
+    length = len(prefix)
+    for place in range(length):
+        earliest[place] = prefix[place]
+    for item in range(len(rank)):
+        if rank[item] >= FIRST_RANK and length < bar.length:
+            earliest[length] = log_item[item]
+            length += 1
+    if length < bar.length:
+        return room
+    earliest.sort()
+    return room if comes_first(earliest, bar.items) else room - 1
