@@ -1,0 +1,117 @@
+"""Moves between Arrow and numpy. Text is worked on once per distinct value, never once per line."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+
+TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
+
+
+class Coded(NamedTuple):
+    """A column as its distinct values, which may hold a null, and each row's index into them."""
+
+    values: pa.Array
+    codes: NDArray[np.int32]
+
+    def rows_where(self, chosen: Mask) -> Mask | None:
+        """The rows that hold one of the chosen values, or None if no value is chosen."""
+        return chosen[self.codes] if chosen.any() else None
+
+    def to_arrow(self) -> pa.DictionaryArray:
+        return pa.DictionaryArray.from_arrays(self.codes, self.values, safe=False)
+
+
+def coded(array: pa.Array) -> Coded:
+    if not pa.types.is_dictionary(array.type):
+        array = pc.dictionary_encode(array)
+    values, indices = array.dictionary, array.indices.cast(pa.int32())
+    if indices.null_count:
+        indices = indices.fill_null(len(values))
+        values = pa.concat_arrays([values, pa.nulls(1, values.type)])
+    return Coded(values, indices.to_numpy())
+
+
+def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """One array, with every spelling of text turned into `string`."""
+    array = column
+    if isinstance(column, pa.ChunkedArray):
+        array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        if kind == TEXT_CODES:
+            return array
+        return pa.DictionaryArray.from_arrays(array.indices, plain(array.dictionary), safe=False)
+    if isinstance(kind, pa.BaseExtensionType):
+        return plain(array.storage)
+    if pa.types.is_fixed_size_binary(kind):  # UUIDs and hashes
+        values, codes = coded(array)
+        digits = [None if value is None else value.hex() for value in values.to_pylist()]
+        return Coded(pa.array(digits, pa.string()), codes).to_arrow()
+    if pa.types.is_float16(kind):
+        halves = array.to_numpy(zero_copy_only=False)
+        return pa.array(halves.astype(str).astype(np.float64), from_pandas=True)
+    if kind in (
+        pa.large_string(),
+        pa.string_view(),
+        pa.binary(),
+        pa.large_binary(),
+        pa.binary_view(),
+        pa.null(),
+    ):
+        return array.cast(pa.string())
+    return array
+
+
+def value_type(array: pa.Array) -> pa.DataType:
+    return array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+
+
+def expanded(array: pa.Array) -> pa.Array:
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def filled(array: pa.Array, filler: object) -> NDArray[Any]:
+    """The array in numpy, with `filler` for its nulls."""
+    result: NDArray[Any] = (array.fill_null(filler) if array.null_count else array).to_numpy(
+        zero_copy_only=False
+    )
+    return result
+
+
+def mask(flags: pa.Array) -> Mask:
+    return filled(flags, False)
+
+
+def nulls(array: pa.Array) -> Mask | None:
+    return mask(array.is_null()) if array.null_count else None
+
+
+def matches(text: pa.Array, pattern: str) -> Mask:
+    return mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def blanks(array: pa.Array) -> Mask:
+    """Where there is no value: a null, a NaN, or nothing but spaces."""
+    array = expanded(array)
+    if pa.types.is_string(array.type):
+        return filled(pc.binary_length(pc.utf8_trim_whitespace(array)), 0) < 1
+    return mask(pc.is_null(array, nan_is_null=True))
+
+
+def either(*masks: Mask | None) -> Mask | None:
+    """The union of masks, where None stands for one that is false throughout."""
+    result = None
+    for each in masks:
+        if each is not None:
+            result = each if result is None else result | each
+    return result
+
+
+def repeated(value: str | None, size: int) -> pa.DictionaryArray:
+    return Coded(pa.array([value], pa.string()), np.zeros(size, np.int32)).to_arrow()

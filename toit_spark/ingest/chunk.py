@@ -1,0 +1,35 @@
+"""What every format is parsed into: the needed columns of some rows, their values still as written."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import pyarrow as pa
+
+from toit_spark.ingest.arrays import Ints, Mask
+from toit_spark.ingest.tally import Place, Tally, Topic
+
+
+class Field(NamedTuple):
+    """A column as an option names it, and what it is read as."""
+
+    name: str
+    kind: Literal["name", "number", "time"]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    columns: dict[Field, pa.Array]
+    size: int
+    place: Callable[[int], Place]
+    blank: Callable[[Ints], Mask]  # which of these rows are empty in the unneeded columns too
+    file: str = ""  # whose values decide a column's conventions; typed sources decide together
+    dialect: str = ""
+    partition: dict[Field, pa.Array] = field(default_factory=dict)  # from Hive folders
+    declared: Mapping[Field, str] = field(default_factory=dict)  # conventions that the format fixes
+
+
+Settled = Mapping[Topic, str]
+
+# The parsing of one chunk, put off so that any thread can do it.
+Part = Callable[[Tally, Settled], Chunk]

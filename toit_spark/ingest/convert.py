@@ -1,0 +1,213 @@
+"""From a chunk as it was written to Lines: the one definition of how a line is read, on either engine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from toit_spark.errors import DataError
+from toit_spark.ingest.arrays import Coded, Ints, Mask, blanks, either, repeated
+from toit_spark.ingest.chunk import Chunk, Field, Settled
+from toit_spark.ingest.columns import Request
+from toit_spark.ingest.conventions import DATE_ORDER, DECIMAL, Judge
+from toit_spark.ingest.dates import DAY
+from toit_spark.ingest.lines import Lines
+from toit_spark.ingest.lookups import Lookup
+from toit_spark.ingest.money import Numbers, TooLarge, fixed_point, read_numbers
+from toit_spark.ingest.names import Names, fold_key, read_names
+from toit_spark.ingest.periods import ONLY_PERIOD, calendar_periods, outside_window
+from toit_spark.ingest.tally import Example, Tally, Topic, quote
+from toit_spark.ingest.times import Times, read_times
+
+_TOTALS = [
+    spelling + end
+    for word in ("total", "totals", "grand total", "subtotal")
+    for spelling in (word, word.upper(), word.title(), word.capitalize())
+    for end in ("", ":")
+]
+_Values = TypeVar("_Values")
+
+
+@dataclass(frozen=True)
+class Converter:
+    request: Request
+    lookups: tuple[Lookup, ...]
+
+    def convert(self, chunk: Chunk, tally: Tally, settled: Settled) -> Lines | None:
+        """The chunk's good lines, if it has any. What becomes of the others goes into the tally."""
+        return _Conversion(self, chunk, tally, settled).lines() if chunk.size else None
+
+
+class _Conversion:
+    def __init__(self, converter: Converter, chunk: Chunk, tally: Tally, settled: Settled) -> None:
+        self.options, self.roles = converter.request.options, converter.request.roles
+        self.chunk, self.tally, self.settled = chunk, tally, settled
+        self.columns = chunk.partition | chunk.columns
+        self.period = self.roles.period
+        if self.period and self.roles.period_is_optional:
+            tally.period_column[self.period in self.columns] = chunk.place(0).file
+            self.period = self.period if self.period in self.columns else None
+        self.joined: dict[Field, tuple[Lookup, Mask | None]] = {}
+        self.faults: list[tuple[Mask, Callable[[int], str]]] = []
+        for lookup in converter.lookups:
+            if fields := [each for each in lookup.columns if each not in self.columns]:
+                columns, unmatched = lookup.fetch(self._names(lookup.key), fields)
+                self.columns |= columns
+                self.joined |= dict.fromkeys(fields, (lookup, unmatched))
+
+    def lines(self) -> Lines | None:
+        roles = self.roles
+        keys = [self._needed_names(each) for each in roles.transaction]
+        item = self._needed_names(roles.item)
+        factors = [self._numbers(each) for each in roles.factors]
+        period = self._needed_names(self.period) if self.period else None
+        times = self._times(roles.time) if roles.time else None
+        self._refuse_totals(roles.transaction[0], keys[0])
+        rows = self._good_rows(item, times)
+        size = self.chunk.size if rows is None else len(rows)
+        if not size:
+            return None
+
+        def kept(array: pa.Array) -> pa.Array:
+            return array if rows is None else array.take(rows)
+
+        try:
+            utility, places = fixed_point(factors, rows) if factors else (np.ones(size, np.int64), 0)
+        except TooLarge as error:
+            self.tally.fatal.append(
+                Example(self.chunk.place(error.row), f"{error}. Use a larger unit of money.")
+            )
+            return None
+        if period:
+            periods = kept(period.as_text().to_arrow())
+        elif times:
+            calendar = calendar_periods(
+                times.seconds if rows is None else times.seconds[rows], self.options.by
+            )
+            self.tally.periods.update(calendar.values.to_pylist())
+            periods = calendar.to_arrow()
+        else:
+            periods = repeated(ONLY_PERIOD, size)
+        self.tally.lines += size
+        label = kept(self._labels(roles.label)) if roles.label else None
+        return Lines(kept(fold_key(keys).array), kept(item.array), periods, utility, places, label)
+
+    def _good_rows(self, item: Names, times: Times | None) -> Ints | None:
+        """The rows to keep, or None for all. A line that is not wanted cannot be bad."""
+        outside = outside_window(times.seconds, self.options) if times else None
+        if times and outside is not None:
+            outside = outside if times.bad is None else outside & ~times.bad
+            self.tally.outside_window += int(outside.sum())
+        excluded = self._excluded(item, outside)
+        unwanted = either(outside, excluded)
+        bad = either(*(rows for rows, _ in self.faults))
+        if bad is not None:
+            bad = bad if unwanted is None else bad & ~unwanted
+            self._reject(np.flatnonzero(bad))
+        if times:
+            undated = either(outside, bad, times.bad)
+            seconds = times.seconds if undated is None else times.seconds[~undated]
+            self.tally.days.update(
+                (int(seconds.min()) // DAY, int(seconds.max()) // DAY) if len(seconds) else ()
+            )
+        dropped = either(unwanted, bad)
+        return np.flatnonzero(~dropped) if dropped is not None and dropped.any() else None
+
+    def _excluded(self, item: Names, outside: Mask | None) -> Mask | None:
+        if not self.options.exclude:
+            return None
+        rows, text = item.find([name.strip() for name in self.options.exclude])
+        if rows is not None:
+            rows = rows if item.missing is None else rows & ~item.missing
+            met = text.codes[rows if outside is None else rows & ~outside]
+            self.tally.excluded.update(text.values.take(np.unique(met)).to_pylist())
+        return rows
+
+    def _reject(self, rows: Ints) -> None:
+        empty = np.ones(len(rows), bool)
+        for array in self.chunk.columns.values():
+            empty[empty] = blanks(array.take(rows[empty]))
+        if empty.any():
+            empty[empty] = self.chunk.blank(rows[empty])
+        self.tally.blank_rows += int(empty.sum())
+
+        def describe(row: int) -> Example:
+            reasons = dict.fromkeys(explain(row) for faulty, explain in self.faults if faulty[row])
+            return Example(self.chunk.place(row), "; ".join(reasons))
+
+        self.tally.reject(rows[~empty].tolist(), describe)
+
+    def _refuse_totals(self, field: Field, key: Names) -> None:
+        """A totals row mostly lacks some value, but one that does not would count all money twice."""
+        if pa.types.is_dictionary(key.array.type) and (rows := key.find(_TOTALS)[0]) is not None:
+            self.faults.append((rows, lambda row: f"{self._cell(field, row)} marks a totals row"))
+
+    def _names(self, field: Field) -> Names:
+        return self._read(field, partial(read_names, zone=self.options.timezone))
+
+    def _needed_names(self, field: Field) -> Names:
+        names = self._names(field)
+        self._need(field, names.missing, "is not a name")
+        return names
+
+    def _labels(self, field: Field) -> pa.DictionaryArray:
+        names = self._names(field)
+        text = names.as_text()
+        distinct = pc.dictionary_encode(text.values)  # a look-up gives one value for each key
+        values, codes = Coded(distinct.dictionary, distinct.indices.to_numpy().take(text.codes))
+        return pa.DictionaryArray.from_arrays(codes, values, mask=names.missing, safe=False)
+
+    def _numbers(self, field: Field) -> Numbers:
+        mark = self.options.decimal
+        numbers = self._read(field, partial(read_numbers, judge=self._judge(field, DECIMAL, mark)))
+        self._need(field, numbers.bad(), "is not a number" + (f" with --decimal {mark}" if mark else ""))
+        return numbers
+
+    def _times(self, field: Field) -> Times:
+        form, judge = self.options.date_format, self._judge(field, DATE_ORDER, None)
+        times = self._read(
+            field, partial(read_times, zone=self.options.timezone, date_format=form, judge=judge)
+        )
+        complaint = (
+            f"does not fit --date-format {quote(form)}" if form else "is not a date (see --date-format)"
+        )
+        self._need(field, times.bad, complaint)
+        return times
+
+    def _read(self, field: Field, reader: Callable[[pa.Array], _Values]) -> _Values:
+        array = self.columns[field]
+        try:
+            return reader(array)
+        except pa.ArrowNotImplementedError:
+            raise DataError(
+                f"Column {quote(field.name)} of {self.chunk.place(0).file} has the type {array.type}, "
+                f"which cannot be read as a {field.kind}. A log has one plain value in each column of a line."
+            ) from None
+
+    def _judge(self, field: Field, flag: str, option: str | None) -> Judge:
+        origin = self.joined[field][0] if field in self.joined else self.chunk
+        topic = Topic(flag, field.name, origin.dialect, origin.file)
+        return Judge(topic, origin.declared.get(field) or option, self.settled, self.tally, self.chunk.place)
+
+    def _need(self, field: Field, bad: Mask | None, complaint: str) -> None:
+        if bad is not None:
+            self.faults.append((bad, partial(self._explain, field, complaint)))
+
+    def _explain(self, field: Field, complaint: str, row: int) -> str:
+        lookup, unmatched = self.joined.get(field, (None, None))
+        if lookup and unmatched is not None and unmatched[row]:
+            return f"no {quote(field.name)}, as {self._cell(lookup.key, row)} has no match in {lookup.file}"
+        origin = f" in {lookup.file}, for {self._cell(lookup.key, row)}" if lookup else ""
+        if self._value(field, row).strip():
+            return f"{self._cell(field, row)} {complaint}{origin}"
+        return f"column {quote(field.name)} is empty{origin}"
+
+    def _cell(self, field: Field, row: int) -> str:
+        return f"{quote(self._value(field, row))} in column {quote(field.name)}"
+
+    def _value(self, field: Field, row: int) -> str:
+        return str(self.columns[field].take([row]).cast(pa.string())[0].as_py() or "")

@@ -1,0 +1,93 @@
+"""Compressed files and zip archives, within a limit on what they unpack to."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from toit_spark.errors import DataError
+from toit_spark.ingest.formats.blocks import Stream
+
+if TYPE_CHECKING:
+    from zipfile import ZipFile
+
+# Real logs pack 5 to 50 times. Up to the allowance, any ratio passes.
+MAX_RATIO = 200
+ALLOWANCE = 256 * 2**20
+MAX_WORKBOOK = 2 * 2**30
+MAX_CELLS = 200_000_000
+
+ZIP = b"PK\x03\x04"
+_CODECS = {
+    rb"\x1f\x8b": "gzip",
+    rb"\x28\xb5\x2f\xfd": "zstd",
+    rb"BZh[1-9]1AY&SY": "bz2",
+    rb"\xfd7zXZ\x00": "xz",
+}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+class _Limited:
+    def __init__(self, stream: Stream, packed: Callable[[], int], name: str) -> None:
+        self._stream, self._packed, self._name, self._unpacked = stream, packed, name, 0
+
+    def read(self, size: int) -> bytes:
+        data = self._stream.read(size)
+        self._unpacked += len(data)
+        _check_size(self._unpacked, self._packed(), self._name)
+        return data
+
+
+def codec_of(magic: bytes) -> str | None:
+    return next((codec for pattern, codec in _CODECS.items() if re.match(pattern, magic)), None)
+
+
+def decompressed(file: Any, codec: str, name: str) -> Stream:
+    if codec == "xz":
+        import lzma
+
+        return _Limited(lzma.LZMAFile(file), file.tell, name)
+    return _Limited(pa.CompressedInputStream(file, codec), file.tell, name)
+
+
+def is_workbook(archive: "ZipFile", name: str) -> bool:
+    """Whether the archive is a workbook. One is held in memory whole, so it has limits of its own."""
+    if not _WORKBOOK_MEMBERS & set(archive.namelist()):
+        return False
+    if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK:
+        raise DataError(f"{name} unpacks to more than the limit of {MAX_WORKBOOK >> 30} GiB. Save it as CSV.")
+    for member in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            with archive.open(member) as sheet:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(2**12))
+            columns = sum((letter - 64) * 26**n for n, letter in enumerate(corner[1][::-1])) if corner else 0
+            if corner and columns * int(corner[2]) > MAX_CELLS:
+                raise DataError(
+                    f"A sheet of {name} reaches to cell {(corner[1] + corner[2]).decode()}, past the limit of "
+                    f"{MAX_CELLS:,} cells. Delete the stray cells, or save it as CSV."
+                )
+    return True
+
+
+def check_archive(archive: "ZipFile", size: int, name: str) -> None:
+    _check_size(sum(member.file_size for member in archive.infolist()), size, name)
+    if any(member.flag_bits & 1 for member in archive.infolist()):
+        raise DataError(f"{name} is locked by a password. Unpack it first.")
+
+
+def members(archive: "ZipFile") -> Iterator[tuple[str, Stream]]:
+    """The files of an archive, which is read like a folder."""
+    for member in archive.infolist():
+        steps = [step for step in member.filename.split("/") if step != "."]
+        if not member.is_dir() and not any(step.startswith((".", "_")) for step in steps):
+            with archive.open(member) as stream:
+                yield member.filename, stream
+
+
+def _check_size(unpacked: int, packed: int, name: str) -> None:
+    if unpacked > max(ALLOWANCE, MAX_RATIO * packed):
+        raise DataError(
+            f"{name} unpacks to more than {ALLOWANCE >> 20} MiB and {MAX_RATIO} times its size, which is the limit.\n"
+            "If it is a real log, unpack it first."
+        )

@@ -1,0 +1,54 @@
+"""Columns whose cells differ in type, as sheets, JSON and pandas have them."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from datetime import date, datetime, time
+from decimal import Decimal
+
+import pyarrow as pa
+
+from toit_spark.ingest.chunk import Field
+from toit_spark.ingest.names import float_text
+from toit_spark.options import Options
+
+
+def cells_array(cells: Iterable[object], field: Field, options: Options) -> pa.Array:
+    """The cells as text that reads back as each of them, whatever conventions the column's real text has."""
+    return pa.array([_text(cell, field, options) for cell in cells], pa.string())
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _text(cell: object, field: Field, options: Options) -> str | None:
+    if isinstance(cell, str):
+        return (
+            cell if cell.isascii() else cell.encode(errors="replace").decode()
+        )  # JSON allows lone surrogates
+    if cell is None or isinstance(cell, list | dict):
+        return None
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if isinstance(cell, date):
+        return _date_text(cell, field, options)
+    if not isinstance(cell, numbers.Real | Decimal):
+        return str(cell)
+    if not isinstance(cell, numbers.Integral) and not math.isfinite(cell):
+        return None if field.kind == "name" else str(cell)
+    if field.kind == "number":
+        # Without a decimal mark, it is no evidence of one and reads alike under both.
+        sign, digits, exponent = Decimal(str(cell)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return str(cell) if isinstance(cell, numbers.Integral | Decimal) else float_text(float(str(cell)))
+
+
+def _date_text(cell: date, field: Field, options: Options) -> str:
+    if isinstance(cell, datetime) and cell.tzinfo:
+        from zoneinfo import ZoneInfo
+
+        cell = cell.astimezone(ZoneInfo(options.timezone)).replace(tzinfo=None)
+    if field.kind == "time" and options.date_format:
+        return cell.strftime(options.date_format)
+    return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)

@@ -1,0 +1,197 @@
+"""CSV and its dialects."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from toit_spark.ingest.arrays import TEXT_CODES, Ints, Mask, mask, matches, plain
+from toit_spark.ingest.chunk import Chunk
+from toit_spark.ingest.columns import Partition, Request, Selection
+from toit_spark.ingest.formats.blocks import Block, Quotes, line_ends
+from toit_spark.ingest.formats.encoding import UNREADABLE
+from toit_spark.ingest.formats.header import HEADER_ROWS, find_header, note_rows_above
+from toit_spark.ingest.tally import Example, Place, Tally, counted, quote
+
+_DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Delimited:
+    delimiter: str
+    skip: int  # lines down to the header's last
+    width: int
+    selection: Selection
+    block_size: int = 4 * 2**20
+
+    def parse(self, block: Block, tally: Tally) -> Chunk:
+        records = _Records(block, self.delimiter, tally)
+        wanted = sorted(set(self.selection.positions.values())) or [0]
+        table, misshapen = self._read(records.data, wanted)
+        rows = None  # the record of each row, where they differ
+        if misshapen:
+            rows = np.delete(np.arange(len(table) + len(misshapen)), list(misshapen))
+            faulty = np.array(list(misshapen))
+            faulty = faulty[~records.blank(faulty)]
+
+            def miscounted(record: int) -> str:
+                return f"has {counted(misshapen[record], 'field')} where {self.width} are expected"
+
+            records.reject(faulty, miscounted)
+        if not records.data.isascii() and UNREADABLE.encode() in records.data:
+            rows = np.arange(len(table)) if rows is None else rows
+            garbled = np.zeros(len(table), bool)
+            for column in table.columns:
+                garbled |= mask(pc.match_substring(plain(column).cast(pa.string()), UNREADABLE))
+            records.reject(
+                rows[garbled], lambda _: "has bytes that its encoding cannot read (see --encoding)"
+            )
+            table, rows = table.filter(~garbled), rows[~garbled]
+        return Chunk(
+            columns={
+                each: plain(table[str(position)]) for each, position in self.selection.positions.items()
+            },
+            size=len(table),
+            place=lambda row: records.place(row if rows is None else int(rows[row])),
+            blank=lambda chosen: records.blank(chosen if rows is None else rows[chosen]),
+            file=block.start.file,
+            dialect=self.delimiter,
+            partition=self.selection.partition(len(table)),
+        )
+
+    def _read(self, data: bytes, wanted: Sequence[int]) -> tuple[pa.Table, dict[int, int]]:
+        """The rows, and the number of fields of each record that has too few or too many."""
+        misshapen = {}
+
+        def skip(row: Any) -> str:
+            misshapen[row.number - 1] = row.actual_columns
+            return "skip"
+
+        names = [str(position) for position in wanted]
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data or b"\n"),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(data) + 2, column_names=[str(n) for n in range(self.width)]
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.delimiter,
+                ignore_empty_lines=False,
+                newlines_in_values=True,
+                invalid_row_handler=skip,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, TEXT_CODES), include_columns=names
+            ),
+        )
+        return table, misshapen
+
+
+class _Records:
+    """Where a block's records are. Most blocks never need to know."""
+
+    def __init__(self, block: Block, delimiter: str, tally: Tally) -> None:
+        self.block, self.delimiter, self.tally = block, delimiter, tally
+        self.data = block.data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+        self._quoted: Mask | None = None  # which line ends are inside quotes, if any are
+        if b'"' in self.data:
+            self._follow_quotes()
+
+    def _follow_quotes(self) -> None:
+        quotes = Quotes(self.data, self.delimiter)
+        if quotes.padded():
+            border = re.escape(self.delimiter.encode()) + rb"\r\n"
+            self.data = re.sub(rb'(?<![^%b]) *+("(?:[^"]++|"")*+")' % border, rb"\1", self.data)
+            quotes = Quotes(self.data, self.delimiter)
+        ends = np.flatnonzero(line_ends(self.data))
+        inside = quotes.inside(ends)
+        opening = quotes.runaway(ends[inside])
+        opening = quotes.unclosed() if opening is None else opening
+        if opening is not None:
+            text = self.data[opening : opening + 200].splitlines()[0].decode(errors="replace")
+            complaint = (
+                f"the quote that opens {quote(text)} is not closed. Mend it, or fetch a cut-off file again."
+            )
+            self.tally.fatal.append(Example(self.block.place(int(np.searchsorted(ends, opening))), complaint))
+            self.tally.open_quotes.add(self.block.start.file)
+            self.data = b""
+        elif inside.any():
+            self._quoted = inside
+
+    @cached_property
+    def texts(self) -> pa.Array:
+        ends = np.flatnonzero(line_ends(self.data))
+        ends = ends if self._quoted is None else ends[~self._quoted]
+        offsets = np.concatenate([[0], ends + 1, [len(self.data)]])
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self.data)]
+        return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
+
+    def place(self, record: int) -> Place:
+        if self._quoted is not None and record:
+            return self.block.place(np.flatnonzero(~self._quoted)[record - 1] + 1)
+        return self.block.place(record)
+
+    def blank(self, records: Ints) -> Mask:
+        return matches(self.texts.take(records), rf'(?:[\s\p{{Zs}}\x{{{ord(self.delimiter):x}}}]|" *")*')
+
+    def reject(self, records: Ints, complaint: Callable[[int], str]) -> None:
+        def describe(record: int) -> Example:
+            return Example(
+                self.place(record), f"{quote(self.texts[record].as_py().strip())} {complaint(record)}"
+            )
+
+        self.tally.reject(records.tolist(), describe)
+
+
+def sniff_delimited(
+    lines: list[str], file: str, partition: Partition, request: Request, tally: Tally
+) -> Delimited:
+    """The dialect and the header, from a file's first lines."""
+    declared = re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*\s*', lines[0], re.IGNORECASE)
+    if declared:
+        lines = ["\n", *lines[1:]]
+    best = None
+    for delimiter in declared[1] if declared else sorted(_DELIMITERS, key=lambda each: each not in lines[0]):
+        rows = [_record(lines, 0, delimiter)]
+        if request.offers or request.key or request.missing([*rows[0][0], *partition]):
+            rows = [_record(lines, index, delimiter) for index in range(min(len(lines), HEADER_ROWS))]
+        fit, index = find_header([cells for cells, _ in rows], request)
+        if best is None or fit > best[0]:
+            best = fit, delimiter, index, rows
+        if len(rows) == 1 and fit[0]:
+            break
+    assert best
+    _, delimiter, index, rows = best
+    header, length = rows[index]
+    note_rows_above([cells for cells, _ in rows[:index]], header, file, tally)
+    skip = index + length
+    width = _width(header, lines[skip:], delimiter)
+    return Delimited(delimiter, skip, width, request.select(header[:width], file, partition))
+
+
+def _record(lines: list[str], index: int, delimiter: str) -> tuple[list[str], int]:
+    """The fields of the record that starts on this line, and the number of its lines."""
+    reader = csv.reader(lines[index : index + 20], delimiter=delimiter, skipinitialspace=delimiter != " ")
+    try:
+        return next(reader, []), reader.line_num
+    except csv.Error:
+        return [], 1
+
+
+def _width(header: list[str], lines: list[str], delimiter: str) -> int:
+    """The header's number of fields, unless it and all first rows differ only by delimiters at their ends."""
+    try:
+        rows = [row for row in islice(csv.reader(lines, delimiter=delimiter), 20) if "".join(row).strip()]
+    except csv.Error:
+        return len(header)
+    if len({len(row) for row in rows}) != 1:
+        return len(header)
+    shared = min(len(header), len(rows[0]))
+    return len(header) if any("".join(row[shared:]).strip() for row in [header, *rows]) else len(rows[0])

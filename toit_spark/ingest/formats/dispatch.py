@@ -1,0 +1,126 @@
+"""From a file to its parts, through any compression or archive."""
+
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pyarrow as pa
+
+from toit_spark.errors import DataError
+from toit_spark.ingest.chunk import Part
+from toit_spark.ingest.columns import Request, fold
+from toit_spark.ingest.dates import NO_TIME, read_date
+from toit_spark.ingest.formats import archives
+from toit_spark.ingest.formats.blocks import Stream
+from toit_spark.ingest.formats.excel import workbook_parts
+from toit_spark.ingest.formats.parquet import ParquetSource
+from toit_spark.ingest.formats.text import Replayed, sniff_text
+from toit_spark.ingest.periods import loose_window
+from toit_spark.ingest.sources import Source, spooled
+from toit_spark.ingest.tally import Tally
+
+MAGIC_LENGTH = 10
+_OLE = b"\xd0\xcf\x11\xe0"
+_MAX_DEPTH = 3
+
+
+def parts_of(source: Source, request: Request, tally: Tally) -> Iterator[Part]:
+    if in_window(source, request):
+        with reading(source.name):
+            yield from _parts(source, request, tally, 0)
+
+
+def kind_of(magic: bytes) -> str:
+    """ "parquet", "zip", "xls", the name of a compression, or "text"."""
+    kinds = {b"PAR1\x15": "parquet", archives.ZIP: "zip", b"PK\x05\x06": "zip", _OLE: "xls"}
+    found = next((kind for mark, kind in kinds.items() if magic.startswith(mark)), None)
+    return found or archives.codec_of(magic) or "text"
+
+
+def in_window(source: Source, request: Request) -> bool:
+    """False if the --time column is one of the file's Hive folders, and that date is outside the window."""
+    window, time = loose_window(request.options), request.roles.time
+    if window is None or time is None or request.key or request.options.date_format:
+        return True
+    for key, value in source.partition.items():
+        if value and fold(key) == fold(time.name) and value[:4].isdigit():
+            midnight = read_date(value).day_first
+            return midnight == NO_TIME or window[0] <= midnight <= window[1]
+    return True
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turns the faults of a damaged or unreachable file into a DataError."""
+    try:
+        yield
+    except (PermissionError, FileNotFoundError) as error:
+        raise DataError(f"Cannot read {name}: {error}") from None
+    except (
+        OSError,
+        EOFError,
+        NotImplementedError,
+        pa.ArrowException,
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+    ) as error:
+        raise DataError(
+            f"Cannot read {name}, which may be cut off or damaged: {str(error).strip()}"
+        ) from None
+
+
+def _parts(source: Source, request: Request, tally: Tally, depth: int) -> Iterator[Part]:
+    if depth > _MAX_DEPTH:
+        raise DataError(
+            f"{source.name} is packed more than {_MAX_DEPTH} times over, the limit. Unpack it first."
+        )
+    with source.open() as file:
+        kind = kind_of(file.read(MAGIC_LENGTH))
+        file.seek(0)
+        if kind == "text":
+            yield from _text_parts(file, source, request, tally)
+        elif kind == "parquet":
+            yield from ParquetSource(source, request).parts()
+        elif kind == "xls":
+            yield from workbook_parts(file.read(), source.name, source.partition, request, tally)
+        elif kind == "zip":
+            archive = zipfile.ZipFile(file)
+            archives.check_archive(archive, source.size, source.name)
+            if archives.is_workbook(archive, source.name):
+                file.seek(0)
+                yield from workbook_parts(file.read(), source.name, source.partition, request, tally)
+                return
+            for index, (path, stream) in enumerate(archives.members(archive), start=1):
+                url = f"{source.url or ''}/{path}"
+                member = replace(
+                    source, name=f"{source.name}/{path}", url=url, number=(*source.number, index)
+                )
+                yield from _unpacked_parts(stream, member, request, tally, depth)
+        else:
+            yield from _unpacked_parts(
+                archives.decompressed(file, kind, source.name), source, request, tally, depth
+            )
+
+
+def _unpacked_parts(
+    stream: Stream, source: Source, request: Request, tally: Tally, depth: int
+) -> Iterator[Part]:
+    magic = stream.read(MAGIC_LENGTH)
+    stream = Replayed(magic, stream)
+    if kind_of(magic) == "text":
+        yield from _text_parts(stream, source, request, tally)
+    else:
+        copy = spooled(source.name, stream)
+        yield from _parts(
+            replace(source, open=copy.open, size=min(source.size, copy.size)), request, tally, depth + 1
+        )
+
+
+def _text_parts(stream: Stream, source: Source, request: Request, tally: Tally) -> Iterator[Part]:
+    if sniffed := sniff_text(stream, source, request, tally):
+        layout, stream = sniffed
+        yield from layout.parts(stream, tally)

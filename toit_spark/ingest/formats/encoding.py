@@ -1,0 +1,160 @@
+"""Text in any encoding, turned into UTF-8."""
+
+import codecs
+import re
+
+import numpy as np
+import pyarrow as pa
+
+from toit_spark.errors import DataError
+from toit_spark.ingest.chunk import Settled
+from toit_spark.ingest.conventions import ENCODING
+from toit_spark.ingest.formats.blocks import Block, Stream
+from toit_spark.ingest.tally import Example, Tally, Topic
+
+# Stands for bytes that the encoding cannot read. Unicode reserves it, so no real text holds it.
+UNREADABLE = "\uffff"
+_MARK_UNREADABLE = "toit_spark.mark"
+codecs.register_error(_MARK_UNREADABLE, lambda error: (UNREADABLE, getattr(error, "end", 0)))
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 949, 950)),
+    *("gb18030", "euc_jp", "koi8_r", "cp850", "cp866", "mac_roman"),
+]
+_NEAR_TIE = 0.1  # in charset-normalizer's measure of mess, from 0 to 1
+
+
+class Transcoded:
+    """A stream in an encoding whose line ends are not single bytes, read as UTF-8."""
+
+    def __init__(self, stream: Stream, encoding: str, name: str) -> None:
+        self._stream, self._name, self._encoding = stream, name, encoding
+        self._decoder = codecs.getincrementaldecoder(encoding)(_MARK_UNREADABLE)
+        self._ready = b""
+
+    def read(self, size: int) -> bytes:
+        while len(self._ready) < size:
+            raw = self._stream.read(size)
+            try:
+                self._ready += self._decoder.decode(raw, final=not raw).encode()
+            except UnicodeError:
+                raise DataError(f"{self._name} is not in {self._encoding}. Check --encoding.") from None
+            if not raw:
+                break
+        data, self._ready = self._ready[:size], self._ready[size:]
+        return data
+
+
+def declared_encoding(head: bytes, option: str | None) -> str | None:
+    """The encoding by the file's own mark, by --encoding, or by the zero bytes of UTF-16."""
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    unmarked = None
+    for name, high_bytes, low_bytes in (
+        ("utf-16-le", head[1::2], head[::2]),
+        ("utf-16-be", head[::2], head[1::2]),
+    ):
+        if high_bytes.count(0) > len(high_bytes) / 4 > 10 * low_bytes.count(0):
+            unmarked = name
+    named = codecs.lookup(option).name.removesuffix("-sig") if option else None
+    return unmarked if unmarked and named in (None, "utf-16") else named
+
+
+def is_wide(encoding: str) -> bool:
+    return b'\n",'.decode(encoding, "replace") != '\n",' or encoding.startswith(("iso2022", "utf-7", "hz"))
+
+
+def guess_encoding(data: bytes) -> str | None:
+    """None if the text is ASCII, which leaves the question open."""
+    if _is_ascii(data):
+        return None
+    if _is_utf8(data):
+        return "utf-8"
+    text = decode(data, "utf-8")
+    broken = text.count(UNREADABLE)
+    if len(text) - len(text.encode("ascii", "ignore")) - broken >= 2 * broken:
+        return "utf-8"  # with some damage, which makes bad lines
+    return _code_page(data)
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    return data.decode(encoding or "utf-8", _MARK_UNREADABLE)
+
+
+def as_utf8(block: Block, encoding: str | None, tally: Tally, settled: Settled) -> bytes:
+    """The block's text. If the file began in ASCII, its encoding is decided by what follows."""
+    if _is_ascii(block.data):
+        return block.data
+    if encoding is None:
+        topic = Topic(ENCODING, "", "", block.start.file)
+        encoding = settled.get(topic) or guess_encoding(block.data) or "utf-8"
+        tally.evidence[topic, encoding] = Example(block.start, "")
+        tally.assumed.add((topic, encoding))
+    return (
+        block.data if encoding == "utf-8" and _is_utf8(block.data) else decode(block.data, encoding).encode()
+    )
+
+
+def assumed_note(encoding: str) -> str:
+    return f"{{}}: not UTF-8, so {encoding} was assumed. If names look garbled, pass --encoding NAME."
+
+
+def _is_ascii(data: bytes) -> bool:
+    return bool(np.frombuffer(data, np.uint8).max(initial=0) < 128)
+
+
+def _is_utf8(data: bytes) -> bool:
+    offsets = pa.py_buffer(np.array([0, len(data)], np.int64))
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(data)]).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _code_page(data: bytes) -> str:
+    # Only the fields with other bytes than ASCII tell code pages apart.
+    lines = [line for line in data.splitlines() if not line.isascii()][:2000]
+    fields = dict.fromkeys(
+        each for line in lines for each in re.split(rb'[,;\t"]', line) if not each.isascii()
+    )
+    sample = (
+        b"\n".join(fields)[: 2**15].rpartition(b"\n")[0]
+        if sum(map(len, fields)) > 2**15
+        else b"\n".join(fields)
+    )
+    western = decode(sample, "cp1252")
+    if _looks_western(western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5, preemptive_behaviour=False)
+    best = found.best()
+    if best is None:
+        return "cp1252"
+    ties = [each for each in found if each.chaos <= best.chaos + _NEAR_TIE]
+    if _sparse_accents(western) and any("cp1252" in each.could_be_from_charset for each in ties):
+        return "cp1252"
+    return codecs.lookup(best.encoding).name
+
+
+def _sparse_accents(text: str) -> bool:
+    """Another alphabet, read as cp1252, gives whole words of accented letters."""
+    runs = re.findall(r"[^\x00-\x7f]+", text)
+    return sum(len(run) for run in runs if len(run) > 3) * 2 < sum(map(len, runs))
+
+
+def _looks_western(text: str) -> bool:
+    """Whether cp1252 gives a few accents, and no sign in the middle of a word."""
+    odd = re.search(
+        rf"{UNREADABLE}|[A-Za-z][\xa1-\xb3\xb5-\xbf‚„†‡ˆ‰‹›ƒ˜][A-Za-z]|[a-z][À-ÖØ-ÞŠŽŸ][a-z]", text
+    )
+    return not odd and _sparse_accents(text)

@@ -1,0 +1,100 @@
+"""Parquet: only the needed columns, and only the row groups that may reach into the window."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from toit_spark.ingest.arrays import Ints, Mask
+from toit_spark.ingest.chunk import Chunk, Part, Settled
+from toit_spark.ingest.columns import Request
+from toit_spark.ingest.dates import DAY
+from toit_spark.ingest.formats.tables import BATCH_ROWS, blank_in_table, typed
+from toit_spark.ingest.periods import loose_window
+from toit_spark.ingest.sources import Source
+from toit_spark.ingest.tally import Place, Tally
+from toit_spark.ingest.times import TICKS
+
+
+class ParquetSource:
+    """A file's footer, and what it tells about the columns and the window."""
+
+    def __init__(self, source: Source, request: Request) -> None:
+        self.source = source
+        with self._open() as file:
+            self.metadata, schema = file.metadata, file.schema_arrow
+        self._leaves = {self.metadata.schema.column(n).path: n for n in range(self.metadata.num_columns)}
+        self.selection = request.select(schema.names, source.name, source.partition)
+        self.fields = {each: schema.field(position) for each, position in self.selection.positions.items()}
+        self.int96 = {
+            name
+            for name, n in self._leaves.items()
+            if self.metadata.schema.column(n).physical_type == "INT96"
+        }
+        sizes = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
+        self._starts = np.cumsum([0, *sizes])
+        time = None if request.key or not request.roles.time else self.fields.get(request.roles.time)
+        window = loose_window(request.options)
+        self.groups = [
+            group
+            for group, size in enumerate(sizes)
+            if size and (time is None or window is None or self._may_reach(group, time, window))
+        ]
+
+    def parts(self) -> Iterator[Part]:
+        if not self.groups:
+            return
+        names = list(dict.fromkeys(field.name for field in self.fields.values()))
+        text = [
+            field.name for field in self.fields.values() if field.type in (pa.string(), pa.large_string())
+        ]
+        with self._open(metadata=self.metadata, read_dictionary=text) as file:
+            for run in np.split(self.groups, np.flatnonzero(np.diff(self.groups) > 1) + 1):
+                start = int(self._starts[run[0]])
+                for batch in file.iter_batches(BATCH_ROWS, run.tolist(), names):
+                    yield partial(self._chunk, batch, start)
+                    start += len(batch)
+
+    def _open(self, **settings: Any) -> Any:
+        import pyarrow.parquet
+
+        # In nanoseconds, an INT96 time before 1677 or after 2262 would wrap around.
+        return pyarrow.parquet.ParquetFile(self.source.open(), coerce_int96_timestamp_unit="us", **settings)
+
+    def _may_reach(self, group: int, time: pa.Field, window: tuple[int, int]) -> bool:
+        if time.name in self.int96 or not (pa.types.is_timestamp(time.type) or pa.types.is_date32(time.type)):
+            return True
+        statistics = self.metadata.row_group(group).column(self._leaves[time.name]).statistics
+        # A line without a time is a bad line, and must be seen.
+        if (
+            statistics is None
+            or not (statistics.has_min_max and statistics.has_null_count)
+            or statistics.null_count
+        ):
+            return True
+        low, high = statistics.min_raw, statistics.max_raw
+        if pa.types.is_date32(time.type):
+            return bool(high * DAY >= window[0] and low * DAY <= window[1])
+        ticks = TICKS[time.type.unit]
+        return bool(high // ticks >= window[0] and low // ticks <= window[1])
+
+    def _chunk(self, batch: pa.RecordBatch, start: int, tally: Tally, settled: Settled) -> Chunk:
+        columns = {}
+        for each, field in self.fields.items():
+            array = typed(batch.column(field.name), each, self.source.name)
+            columns[each] = array.view(pa.timestamp("us", "UTC")) if field.name in self.int96 else array
+        return Chunk(
+            columns=columns,
+            size=len(batch),
+            place=lambda row: Place(self.source.name, start + row + 1, "row"),
+            blank=lambda rows: self._blank(rows + start),
+            partition=self.selection.partition(len(batch)),
+        )
+
+    def _blank(self, rows: Ints) -> Mask:
+        groups = np.searchsorted(self._starts, rows, side="right") - 1
+        with self._open(metadata=self.metadata) as file:
+            table = file.read_row_groups(list(range(groups[0], groups[-1] + 1)))
+        return blank_in_table(table, rows - self._starts[groups[0]])

@@ -1,0 +1,162 @@
+"""SPMF's utility format: `items:total:utilities[:period]`, one transaction a line."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from toit_spark.ingest.arrays import Coded, Ints, coded, filled, mask, matches
+from toit_spark.ingest.chunk import Chunk
+from toit_spark.ingest.columns import Partition, Request, Selection
+from toit_spark.ingest.formats.blocks import Block, line_ends
+from toit_spark.ingest.tally import Example, Tally, quote
+
+_COLUMNS = ("transaction", "item", "utility", "period")
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
+_TRANSACTION = re.compile(rf"[^:,;|\"]+:\s*{_NUMBER}\s*:[-+.0-9eE\s]*(:[^:,;|]*)?")
+_NOT_TRANSACTIONS = ("#", "%", "@")
+_LINE_BITS = 44  # a key is the file's number and, in these bits, the line's
+
+
+@dataclass(frozen=True)
+class Spmf:
+    fields: int
+    selection: Selection
+    number: tuple[int, ...]
+    delimiter: None = None
+    skip: int = 0
+    block_size: int = 2**20
+
+    def parse(self, block: Block, tally: Tally) -> Chunk:
+        text = _lines(block.data)
+        lines = np.flatnonzero(matches(pc.utf8_slice_codeunits(text, 0, 1), r"[^#%@\x1a]"))
+        if b"@" in block.data:
+            for line in text.filter(pc.starts_with(text, "@ITEM=")).to_pylist():
+                item, _, label = line.removeprefix("@ITEM=").partition("=")
+                tally.labels |= {item.strip(): label.strip()} if label.strip() else {}
+        fields = pc.split_pattern(text if len(lines) == len(text) else text.take(lines), ":")
+        widths = filled(pc.list_value_length(fields), 0)
+        if (wrong := widths != self.fields).any():
+            form = ":".join(("items", "total", "utilities", "period")[: self.fields])
+            tally.reject(
+                lines[wrong].tolist(),
+                lambda line: Example(
+                    block.place(line), f"{quote(text[line])} is not {form}. Is the file cut off?"
+                ),
+            )
+            fields, lines = fields.filter(~wrong), lines[~wrong]
+        items, utilities = (pc.ascii_split_whitespace(_field(fields, position)) for position in (0, 2))
+        periods = _field(fields, 3) if self.fields == 4 else None
+        amounts = _whole_numbers(utilities.flatten(), signed=True)
+        if len(faulty := _reject(block, lines, items, utilities, amounts, periods, tally)):
+            kept = np.delete(np.arange(len(lines)), faulty)
+            lines, items, amounts = lines[kept], items.take(kept), utilities.take(kept).flatten()
+            periods = None if periods is None else periods.take(kept)
+        sizes = filled(pc.list_value_length(items), 0)
+        # Every split of a file has fewer lines than twice its bytes, so keys cannot meet.
+        first = 2 * block.start.split + block.start.line
+        owners = np.repeat(lines, sizes)
+        columns = [self._keys(lines + first, sizes), _whole_numbers(items.flatten(), signed=False), amounts]
+        if periods is not None:
+            values, codes = coded(periods)
+            columns.append(Coded(values, np.repeat(codes, sizes)).to_arrow())
+        return Chunk(
+            columns={each: columns[position] for each, position in self.selection.positions.items()},
+            size=len(owners),
+            place=lambda row: block.place(owners[row]),
+            blank=lambda rows: np.ones(len(rows), bool),
+            partition=self.selection.partition(len(owners)),
+            declared={each: "." for each in self.selection.positions if each.kind == "number"},
+        )
+
+    def _keys(self, lines: Ints, sizes: Ints) -> pa.Array:
+        if len(self.number) == 1 and self.number[0] < 2 ** (63 - _LINE_BITS):
+            return pa.array(np.repeat(lines + (self.number[0] << _LINE_BITS), sizes))
+        text = pc.binary_join_element_wise(str(self.number), pa.array(lines).cast(pa.string()), ":")
+        return Coded(text, np.repeat(np.arange(len(lines), dtype=np.int32), sizes)).to_arrow()
+
+
+def sniff_spmf(
+    lines: list[str], file: str, partition: Partition, request: Request, number: tuple[int, ...]
+) -> Spmf | None:
+    data = [
+        line.strip() for line in lines if line.strip() and not line.lstrip().startswith(_NOT_TRANSACTIONS)
+    ]
+    if data:
+        # A title with a clock in it looks like a transaction; the rows below it do not.
+        fitting = [line for line in data[:10] if _TRANSACTION.fullmatch(line)]
+        if 2 * len(fitting) < len(data[:10]) or not (data[0] in fitting or re.match("[0-9 ]+:", data[0])):
+            return None
+        fields = max(line.count(":") for line in fitting) + 1
+    elif any(line.startswith("@") for line in lines):
+        fields = 3
+    else:
+        return None
+    return Spmf(fields, request.select(_COLUMNS[:fields], file, partition), number)
+
+
+def _lines(data: bytes) -> pa.Array:
+    offsets = np.concatenate([[0], np.flatnonzero(line_ends(data)) + 1, [len(data)]]).astype(np.int32)
+    text = pa.Array.from_buffers(
+        pa.string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    )
+    return pc.ascii_trim_whitespace(text)
+
+
+def _field(fields: pa.Array, position: int) -> pa.Array:
+    return pc.ascii_trim_whitespace(pc.list_element(fields, position))
+
+
+def _whole_numbers(words: pa.Array, signed: bool) -> pa.Array:
+    """The words as int64 if that loses nothing, not even an item's leading zero, and else as they are."""
+    if not len(words):
+        return words
+    offsets = np.frombuffer(words.buffers()[1], np.int32)[words.offset : words.offset + len(words) + 1]
+    octets = np.frombuffer(words.buffers()[2], np.uint8)
+    try:
+        numbers = words.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return words
+    if octets[offsets[0] : offsets[-1]].max() > ord("9"):  # Arrow reads hexadecimal too
+        return words
+    if not signed and ((octets[offsets[:-1]] <= ord("0")) & (np.diff(offsets) > 1)).any():
+        return words
+    return numbers
+
+
+def _reject(
+    block: Block,
+    lines: Ints,
+    items: pa.Array,
+    utilities: pa.Array,
+    amounts: pa.Array,
+    periods: pa.Array | None,
+    tally: Tally,
+) -> Ints:
+    """Tally the transactions that cannot be read, each as one line, and return their indices."""
+    sizes, counts = (filled(pc.list_value_length(lists), 0) for lists in (items, utilities))
+    words: dict[int, str] = {}
+    if pa.types.is_string(amounts.type):
+        wrong = ~matches(amounts, _NUMBER)
+        owners = filled(pc.list_parent_indices(utilities), 0)[wrong]
+        words = dict(zip(owners.tolist(), amounts.filter(wrong).to_pylist(), strict=True))
+    bad = (sizes != counts) | (filled(pc.binary_length(pc.list_element(items, 0)), 0) == 0)
+    bad[list(words)] = True
+    if periods is not None:
+        bad |= mask(pc.equal(periods, ""))
+
+    def describe(index: int) -> Example:
+        found = [len([word for word in lists[index].as_py() if word]) for lists in (items, utilities)]
+        if found[0] != found[1] or not found[0]:
+            complaint = f"{found[0]} items but {found[1]} utilities. Is the file cut off?"
+        else:
+            complaint = (
+                f"the utility {quote(words[index])} is not a number" if index in words else "no period"
+            )
+        return Example(block.place(lines[index]), complaint)
+
+    faulty = np.flatnonzero(bad)
+    tally.reject(faulty.tolist(), describe)
+    return faulty

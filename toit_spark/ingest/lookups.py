@@ -1,0 +1,120 @@
+"""The look-up tables of --join."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from toit_spark.errors import DataError
+from toit_spark.ingest.arrays import Coded, Mask, coded, either, expanded, filled, nulls
+from toit_spark.ingest.chunk import Chunk, Field, Settled
+from toit_spark.ingest.columns import Offer, Request
+from toit_spark.ingest.conventions import DATE_ORDER, DECIMAL, Judge, must_read_again, settle
+from toit_spark.ingest.formats.cells import cells_array
+from toit_spark.ingest.formats.dispatch import parts_of
+from toit_spark.ingest.money import read_numbers
+from toit_spark.ingest.names import Names, read_names
+from toit_spark.ingest.sources import Source
+from toit_spark.ingest.tally import Example, Place, Tally, Topic, quote
+from toit_spark.ingest.times import read_times
+from toit_spark.ingest.verdict import bad_lines_report, raise_faults
+from toit_spark.options import Options
+
+
+@dataclass(frozen=True)
+class Lookup:
+    file: str
+    key: Field
+    keys: pa.Array  # unique, int64 or text
+    columns: dict[Field, pa.Array]  # as written: only the values that a line needs must be readable
+    dialect: str
+    declared: dict[Field, str]
+
+    def fetch(self, key: Names, fields: Sequence[Field]) -> tuple[dict[Field, pa.Array], Mask | None]:
+        """These columns for each row of the log, and the rows that have no match."""
+        values, codes = coded(key.array)
+        if key.missing is not None:
+            codes = np.where(key.missing, np.int32(len(values)), codes)
+            values = pa.concat_arrays([values, pa.nulls(1, values.type)])
+        keys = self.keys
+        if keys.type != values.type:
+            keys, values = keys.cast(pa.string()), values.cast(pa.string())
+        found = pc.index_in(values, keys)
+        columns = {each: Coded(self.columns[each].take(found), codes).to_arrow() for each in fields}
+        unmatched = nulls(found)
+        return columns, None if unmatched is None else unmatched[codes]
+
+
+def load_lookup(
+    name: str, sources: Sequence[Source], key: str, options: Options, tally: Tally
+) -> tuple[Lookup, Offer]:
+    request = Request(options, key=Field(key, "name"))
+    chunks, own = _read(sources, request, {})
+    if must_read_again(own, settled := settle(own)):
+        chunks, own = _read(sources, request, settled)
+    raise_faults(own, options)
+    tally.notes |= own.notes
+    if own.bad_lines:
+        tally.notes.add((bad_lines_report(own, f"Skipped {{}} of the look-up table {name}"), ""))
+    if not chunks:
+        raise DataError(f"The look-up table {name} has no lines.")
+    field = Field(key, "name")
+    columns = {
+        each: _stacked(chunks, each, options)
+        for each in request.fields
+        if any(each in chunk.partition | chunk.columns for chunk in chunks)
+    }
+    names = read_names(columns.pop(field), options.timezone)
+    # A row without a key can match no line.
+    rows = np.flatnonzero(~either(names.missing, np.zeros(len(names.array), bool)))
+    keys = expanded(names.array).take(rows)
+    firsts = filled(pc.index_in(keys, keys), 0)
+    if len(again := np.flatnonzero(firsts != np.arange(len(keys)))):
+        first, second = (_place(chunks, int(rows[row])) for row in (firsts[again[0]], again[0]))
+        text = f"the key {quote(keys[again[0]])} in column {quote(key)} is repeated from {first.unit} {first.line}"
+        raise DataError(
+            f"{own.tell(Example(second, text))}.\nA look-up table of --join has one row for each key."
+        )
+    columns = {each: array.take(rows) for each, array in columns.items()}
+    declared = {
+        each: choice for each, array in columns.items() if (choice := _convention(each, array, options))
+    }
+    lookup = Lookup(name, field, keys, columns, chunks[0].dialect, declared)
+    return lookup, Offer(name, field, tuple(sorted(request.seen)))
+
+
+def _read(sources: Sequence[Source], request: Request, settled: Settled) -> tuple[list[Chunk], Tally]:
+    tally = Tally()
+    chunks = [part(tally, settled) for source in sources for part in parts_of(source, request, tally)]
+    return [chunk for chunk in chunks if chunk.size], tally
+
+
+def _stacked(chunks: Sequence[Chunk], field: Field, options: Options) -> pa.Array:
+    arrays = [
+        expanded((chunk.partition | chunk.columns).get(field, pa.nulls(chunk.size, pa.string())))
+        for chunk in chunks
+    ]
+    if len({array.type for array in arrays}) == 1:
+        return pa.concat_arrays(arrays)
+    return cells_array([cell for array in arrays for cell in array.to_pylist()], field, options)
+
+
+def _place(chunks: Sequence[Chunk], row: int) -> Place:
+    starts = np.cumsum([0, *(chunk.size for chunk in chunks)])
+    index = int(np.searchsorted(starts, row, side="right")) - 1
+    return chunks[index].place(row - int(starts[index]))
+
+
+def _convention(field: Field, array: pa.Array, options: Options) -> str | None:
+    """What the whole column proves, since the rows that the log asks for may prove nothing."""
+    tally = Tally()
+    topic = Topic(DECIMAL if field.kind == "number" else DATE_ORDER, field.name, "", "")
+    judge = Judge(topic, None, {}, tally, lambda row: Place("", row))
+    if pa.types.is_string(array.type) and len(array) and field.kind == "number":
+        read_numbers(array, judge)
+    elif pa.types.is_string(array.type) and len(array) and field.kind == "time":
+        read_times(array, options.timezone, options.date_format, judge)
+    choices = [choice for _, choice in tally.evidence]
+    return choices[0] if len(choices) == 1 else None

@@ -1,0 +1,113 @@
+"""What reading notes beside the lines. Tallies are small, picklable and add up in any order."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+EXAMPLES = 5
+
+
+class Place(NamedTuple):
+    file: str
+    line: int  # from 1, within the split; 0 if unknown
+    unit: str = "line"
+    split: int = 0  # the byte at which a part of a file that is read by itself starts
+
+
+class Example(NamedTuple):
+    place: Place
+    text: str
+
+
+class Topic(NamedTuple):
+    """Something that a file does not declare, and that all of its values decide together."""
+
+    flag: str  # the option that would declare it
+    column: str
+    dialect: str  # files of one dialect probably come from one program
+    file: str
+
+
+@dataclass
+class Tally:
+    lines: int = 0
+    outside_window: int = 0
+    blank_rows: int = 0
+    bad_lines: int = 0
+    examples: list[Example] = field(default_factory=list)
+    fault: str | None = None  # stops the run, whatever the options
+    fatal: list[Example] = field(default_factory=list)  # likewise, for faults that have a place
+    notes: set[tuple[str, str]] = field(default_factory=set)  # (warning with "{}" for files, a file)
+    days: set[int] = field(default_factory=set)  # the first and last, counted from 1970
+    periods: set[str] = field(default_factory=set)
+    excluded: set[str] = field(default_factory=set)
+    currencies: set[str] = field(default_factory=set)
+    labels: dict[str, str] = field(default_factory=dict)
+    period_column: dict[bool, str] = field(default_factory=dict)  # a file that has one, a file that has none
+    split_lines: Counter[tuple[str, int]] = field(default_factory=Counter)
+    open_quotes: set[str] = field(default_factory=set)  # files, or splits of them, that end inside quotes
+    evidence: dict[tuple[Topic, str], Example] = field(default_factory=dict)
+    doubts: dict[Topic, Example] = field(default_factory=dict)
+    assumed: set[tuple[Topic, str]] = field(default_factory=set)
+
+    def reject(self, rows: Sequence[int], describe: Callable[[int], Example]) -> None:
+        """Count bad lines, and describe the first of them."""
+        self.bad_lines += len(rows)
+        self.examples = sorted([*self.examples, *map(describe, rows[:EXAMPLES])], key=_order)[:EXAMPLES]
+
+    def add(self, other: "Tally") -> None:
+        self.lines += other.lines
+        self.outside_window += other.outside_window
+        self.blank_rows += other.blank_rows
+        self.bad_lines += other.bad_lines
+        self.examples = sorted(self.examples + other.examples, key=_order)[:EXAMPLES]
+        self.fault = self.fault or other.fault
+        self.fatal = sorted(self.fatal + other.fatal, key=_order)[:1]
+        self.notes |= other.notes
+        days = self.days | other.days
+        self.days = {min(days), max(days)} if days else days
+        self.periods |= other.periods
+        self.excluded |= other.excluded
+        self.currencies |= other.currencies
+        self.labels |= other.labels
+        self.period_column = other.period_column | self.period_column
+        self.split_lines.update(other.split_lines)
+        self.open_quotes |= other.open_quotes
+        self.assumed |= other.assumed
+        for key, example in other.evidence.items():
+            self.evidence[key] = min(self.evidence.get(key, example), example, key=_order)
+        for topic, example in other.doubts.items():
+            self.doubts[topic] = min(self.doubts.get(topic, example), example, key=_order)
+
+    def tell(self, example: Example) -> str:
+        """The example with its place, the line counted from the start of the file."""
+        file, line, unit, split = example.place
+        before = sum(n for (name, start), n in self.split_lines.items() if name == file and start < split)
+        return f"{file}, {unit} {line + before}: {example.text}" if line else f"{file}: {example.text}"
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    whole = Tally()
+    for tally in tallies:
+        whole.add(tally)
+    return whole
+
+
+def quote(value: object) -> str:
+    """A value from the log as a message shows it: short, and with its control characters escaped."""
+    text = str(value)
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def some(names: Iterable[str], most: int = 3) -> str:
+    listed = list(names)
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def _order(example: Example) -> tuple[str, int, int]:
+    return example.place.file, example.place.split, example.place.line
