@@ -81,7 +81,9 @@ def combine(given: Settings, config: Settings, default_engine: str) -> tuple[lis
     displaced = {name for pair in _RIVALS if chosen.keys() & pair for name in pair}
     settings = _in_force({name: config[name] for name in config.keys() - displaced} | given)
     _refuse_contradictions(settings)
-    values = {"engine": default_engine} | {name: setting.value for name, setting in settings.items()}
+    values: dict[str, Any] = {"engine": default_engine} | {
+        name: setting.value for name, setting in settings.items()
+    }
     inputs = list(values.pop("input", ()))
     if "min_ratio" in values:
         values.setdefault("k", None)

@@ -1,6 +1,7 @@
 """Results built by hand, so that tests of the output need no search."""
 
 from dataclasses import replace
+from datetime import date, datetime
 from decimal import Decimal
 
 import pyarrow as pa
@@ -10,6 +11,13 @@ from toit_spark.options import Options
 from toit_spark.output.destination import Destination
 
 DEFAULTS = Options()
+HOSTILE = [
+    '<img src=x onerror="alert(1)">',
+    "</script><script>alert(2)</script>",
+    "=1+2",
+    "\x1b[2J\x9b31m\u202e",
+    "two\nlines, 'quoted' {{ 7 * 7 }}",
+]
 
 
 def result_of(sets, *, places=2, labels=None, periods=("2017-01", "2017-02"), options=DEFAULTS, **run):
@@ -57,3 +65,21 @@ def publish(output, sets, options=DEFAULTS, cluster=None, **details):
     destination = Destination(str(output), options, cluster)
     destination.check([])
     return destination.write(result_of(sets, options=options, **details))
+
+
+def hostile_result():
+    """With hostile text as items, labels, periods, column names, warnings and inputs."""
+    options = Options(quantity=HOSTILE[0], unit_profit=HOSTILE[1], period=HOSTILE[3], exclude=tuple(HOSTILE))
+    return result_of(
+        [HOSTILE, *([name] for name in HOSTILE)],
+        labels=dict(zip(HOSTILE, reversed(HOSTILE), strict=True)),
+        periods=HOSTILE,
+        options=options,
+        warnings=HOSTILE,
+        inputs=HOSTILE,
+    )
+
+
+def night(day, **options):
+    """The options of a run as of that day of March 2024."""
+    return Options(time="sold", as_of=date(2024, 3, day), until=datetime(2024, 3, day), **options)

@@ -1,0 +1,50 @@
+# Each target sets up what it needs in $(VENV). PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+# spark-submit and the executors must find this environment; Spark listens on loopback only.
+SPARK_ENV := PATH="$(BIN):$$PATH" PYSPARK_PYTHON="$(BIN)/python" SPARK_LOCAL_IP=127.0.0.1
+
+JOURNEY := build/journey
+DEMO := $(JOURNEY)/transactions.parquet -k 100 \
+	--transaction basket_id --item product_id --utility sales_value \
+	--time transaction_timestamp --by month --whole-periods \
+	--join $(JOURNEY)/products.parquet product_id --label product_type \
+	--min-support 50 --min-length 2 --closed
+
+.PHONY: demo demo-spark journey test lint bench
+
+demo: $(VENV)/.has-core journey
+	"$(BIN)/toit" mine $(DEMO) --output build/demo.html
+	@echo "The report is at $(CURDIR)/build/demo.html"
+
+demo-spark: $(VENV)/.has-spark journey
+	@scripts/require.sh java
+	$(SPARK_ENV) spark-submit --master 'local[*]' --properties-file conf/spark.properties \
+		jobs/mine.py $(DEMO) --output build/demo-spark.html
+	@echo "The report is at $(CURDIR)/build/demo-spark.html"
+
+journey: | $(VENV)/.has-core
+	@"$(BIN)/python" -m scripts.journey
+
+test: $(VENV)/.has-dev
+	@scripts/require.sh java chromium
+	$(SPARK_ENV) pytest $(ARGS)
+
+lint: $(VENV)/.has-dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+bench: $(VENV)/.has-dev journey
+	@scripts/require.sh java
+	$(SPARK_ENV) python -m benchmarks.peers $(ARGS)
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv "$(VENV)" || { rm -f "$@"; exit 1; }
+
+# A stamp for each extra of pyproject.toml; "core" is none of them.
+$(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check -e '.$(if $(filter core,$*),,[$*])'
+	@touch "$@"

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Make sure that each named tool (java, chromium) is there: install Debian's, or say what to install.
+set -euo pipefail
+
+have_java() {
+  local version
+  version=$("${JAVA_HOME:+$JAVA_HOME/bin/}java" -version 2>&1 | sed -n 's/.* version "\([0-9]*\).*/\1/p') || return 1
+  [ "${version:-0}" -ge 17 ]
+}
+
+have_chromium() {
+  [ -x "${CHROMIUM:-}" ] || [ -n "$(type -P chromium chromium-browser google-chrome)" ]
+}
+
+# Installs the first of the packages that apt knows.
+install() {
+  local as_root=()
+  command -v apt-get >/dev/null || return 1
+  if [ "$(id -u)" != 0 ]; then
+    sudo -n true 2>/dev/null || return 1
+    as_root=(sudo)
+  fi
+  ${as_root[@]+"${as_root[@]}"} apt-get update -qq || true
+  for package in "$@"; do
+    echo "Installing $package" >&2
+    ${as_root[@]+"${as_root[@]}"} env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$package" >/dev/null && return
+  done
+  return 1
+}
+
+for tool in "$@"; do
+  case $tool in
+    java)
+      packages=(openjdk-17-jre-headless openjdk-21-jre-headless)
+      advice="Spark needs Java 17 or 21, on PATH or at JAVA_HOME: apt-get install openjdk-17-jre-headless, or brew install openjdk@17."
+      ;;
+    chromium)
+      packages=(chromium)
+      advice="The report's tests need Chromium or Chrome, on PATH or named by CHROMIUM: apt-get install chromium."
+      ;;
+    *)
+      echo "Unknown tool: $tool" >&2
+      exit 2
+      ;;
+  esac
+  "have_$tool" || { install "${packages[@]}" && "have_$tool"; } || { echo "$advice" >&2; exit 1; }
+done
