@@ -33,23 +33,19 @@ def mine(data: Any = None, k: int | None = None, **options: Any) -> Result:
         raise OptionError("mine() got both data and input. Keep one.")
     frame = None if is_paths else data
     on_spark = _is_spark_frame(frame)
-    result, _ = execute(
-        frame,
-        {"k": k, **options, **({"input": data} if is_paths else {})},
-        default_engine="spark" if on_spark or options.get("table") else "local",
-        cluster=Cluster(data.sparkSession if on_spark else None),
-        progress=Progress(),
+    cluster = Cluster(data.sparkSession if on_spark else None)
+    keywords = {"k": k, **options, **({"input": data} if is_paths else {})}
+    inputs, chosen = prepare(
+        frame, keywords, "spark" if on_spark or options.get("table") else "local", cluster
     )
+    result = execute(frame, inputs, chosen, cluster, Progress())
     for warning in result.run.warnings:
         logging.getLogger("toit_spark").warning("%s", printable(warning))
     return result
 
 
-def execute(
-    frame: Any, keywords: Mapping[str, object], default_engine: str, cluster: Cluster, progress: Progress
-) -> tuple[Result, Options]:
-    """Mine a table in memory or, if `frame` is None, what the options name; then write any --output."""
-    inputs, options = _configure(frame, keywords, default_engine, cluster)
+def execute(frame: Any, inputs: list[str], options: Options, cluster: Cluster, progress: Progress) -> Result:
+    """Mine a table in memory or, if `frame` is None, the inputs or --table; then write any --output."""
     on_spark = cluster if options.engine == "spark" else None
     destination = None
     if options.output:
@@ -63,12 +59,13 @@ def execute(
     if destination:
         progress.stage("writing")
         result = destination.write(result)
-    return result, options
+    return result
 
 
-def _configure(
+def prepare(
     frame: Any, keywords: Mapping[str, object], default_engine: str, cluster: Cluster
 ) -> tuple[list[str], Options]:
+    """The inputs and options that the keywords and their config file ask for."""
     given = read_keywords(keywords)
     config: Settings = {}
     if "config" in given:

@@ -1,5 +1,6 @@
 """The command line: flags in, exit status out."""
 
+import gc
 import os
 import signal
 import socket
@@ -8,11 +9,12 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import click
 
-from toit_spark.api import execute
+from toit_spark.api import execute, prepare
 from toit_spark.cluster import Cluster
 from toit_spark.errors import OptionError, ToitError
 from toit_spark.options import DECLARATIONS, Declaration, Options, flag_of
@@ -24,6 +26,12 @@ INCOMPLETE = 3
 INTERRUPTED = 130
 _SECONDS_TO_UNWIND = 1.5
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 110}
+
+
+@dataclass(frozen=True)
+class _Launch:
+    default_engine: str = "local"
+    owns_process: bool = False
 
 
 def _flag(name: str, declaration: Declaration) -> click.Option:
@@ -66,7 +74,7 @@ class _MineCommand(click.Command):
     "0 complete, 1 the data or the environment is at fault, 2 wrong options, 3 time limit reached.",
 )
 @click.pass_obj
-def _mine(default_engine: str, /, **flags: Any) -> int:
+def _mine(launch: _Launch, /, **flags: Any) -> int:
     """Find the sets of items that earned the largest share of the money taken while they were on sale.
 
     INPUT is files, folders, globs, URLs, or - for standard input.
@@ -80,7 +88,10 @@ def _mine(default_engine: str, /, **flags: Any) -> int:
     }
     try:
         with ConsoleProgress() as progress:
-            result, options = execute(None, keywords, default_engine, cluster, progress)
+            inputs, options = prepare(None, keywords, launch.default_engine, cluster)
+            if launch.owns_process and options.engine == "local":
+                _spare_imports()
+            result = execute(None, inputs, options, cluster, progress)
     except Exception:  # not an interrupt, which has no time for an orderly stop
         cluster.stop()
         raise
@@ -95,6 +106,19 @@ def _toit() -> None:
     """Exact top-k on-shelf utility mining. Begin with: toit mine --help"""
 
 
+class _WithoutPandas:
+    """pyarrow imports pandas wherever it is installed, only to ask whether a list is a Series."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("The local engine's command line does without pandas.", name=name)
+
+
+def _spare_imports() -> None:
+    sys.meta_path.insert(0, _WithoutPandas())
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts a pool that nothing here uses
+
+
 def _report(result: Result, options: Options) -> None:
     print_result(result, options)
     for warning in result.run.warnings:
@@ -105,11 +129,11 @@ def _report(result: Result, options: Options) -> None:
         tell(f"Wrote {options.output}")
 
 
-def run(arguments: Sequence[str], command: click.Command = _toit, default_engine: str = "local") -> int:
+def run(arguments: Sequence[str], command: click.Command = _toit, launch: _Launch | None = None) -> int:
     """Run a command line and return its exit status."""
     name = "toit" if command is _toit else "spark-submit jobs/mine.py"
     try:
-        return int(command.main(arguments, name, standalone_mode=False, obj=default_engine))
+        return int(command.main(arguments, name, standalone_mode=False, obj=launch or _Launch()))
     except click.UsageError as error:
         if not arguments:
             click.echo(command.get_help(click.Context(command, info_name=name)), err=True)
@@ -153,11 +177,13 @@ def _bound_interrupts() -> None:
 
 def _run_and_exit(command: click.Command, default_engine: str) -> NoReturn:
     _bound_interrupts()
-    status = run(sys.argv[1:], command, default_engine)
+    gc.set_threshold(200_000)  # importing numba makes many objects and next to no garbage
+    status = run(sys.argv[1:], command, _Launch(default_engine, owns_process=True))
     if status == INTERRUPTED:
         with suppress(OSError):
             sys.stderr.flush()
         os._exit(status)  # an orderly exit would wait for the readers' and the search's threads
+    gc.freeze()  # nor need the exit search them
     sys.exit(status)
 
 

@@ -119,7 +119,8 @@ def _refuse_contradictions(settings: Settings) -> None:
         if one in settings and other in settings:
             raise OptionError(f"{settings[one].quoted} cannot go with {settings[other].quoted}. Keep one.")
     for name, needed in _NEEDS.items():
-        if name in settings and needed not in settings:
+        # --by all needs no times: it also makes one period of a log that has a period column.
+        if name in settings and needed not in settings and (name, settings[name].value) != ("by", "all"):
             raise OptionError(f"{settings[name].quoted} needs {flag_of(needed)} COL.")
 
 

@@ -106,6 +106,10 @@ def test_python_values_of_the_wrong_type_are_refused(keywords):
         options_of(**keywords)
 
 
+def test_one_period_needs_no_times():
+    assert options_of(by="all").by == "all"
+
+
 def test_a_least_ratio_lifts_the_default_k():
     assert (options_of().k, options_of(min_ratio=0.1).k, options_of("k = 5", min_ratio=0.1).k) == (
         20,
