@@ -12,7 +12,7 @@ from toit_spark.options import Options
 from toit_spark.progress import Progress
 from toit_spark.result import Result
 from toit_spark.storage import redact, scheme_of
-from toit_spark.text import printable
+from toit_spark.text import printable_message
 
 
 def mine(data: Any = None, k: int | None = None, **options: Any) -> Result:
@@ -40,7 +40,7 @@ def mine(data: Any = None, k: int | None = None, **options: Any) -> Result:
     )
     result = execute(frame, inputs, chosen, cluster, Progress())
     for warning in result.run.warnings:
-        logging.getLogger("toit_spark").warning("%s", printable(warning))
+        logging.getLogger("toit_spark").warning("%s", printable_message(warning))
     return result
 
 
@@ -51,8 +51,8 @@ def execute(frame: Any, inputs: list[str], options: Options, cluster: Cluster, p
     if options.output:
         from toit_spark.output.destination import Destination
 
-        destination = Destination(options.output, options, on_spark)
-        destination.check(sources=[*inputs, *(file for file, _ in options.join)])
+        destination = Destination(options.output, inputs, options, on_spark)
+        destination.check()
     result = _run_engine((inputs or None) if frame is None else frame, options, cluster, progress)
     warnings = [*result.run.warnings, *(destination.warnings() if destination else [])]
     result.run = replace(result.run, inputs=[*map(redact, inputs)], warnings=[*map(redact, warnings)])

@@ -11,5 +11,10 @@ def printable(text: str) -> str:
     return UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def printable_message(message: str) -> str:
+    """Like printable(), for a message of ours, which may have several lines."""
+    return "\n".join(map(printable, message.split("\n")))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

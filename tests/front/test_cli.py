@@ -10,10 +10,11 @@ import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.output.results import result_of
+from tests.output.results import HOSTILE, result_of
 from toit_spark import api
 from toit_spark.output.console import ConsoleProgress
 
@@ -82,6 +83,24 @@ def test_an_unusable_output_is_refused_before_mining(toit, paper, tmp_path, outp
     finished = toit(paper, "--item", "never looked for", "--output", tmp_path / output)
     assert finished.status == status
     assert message in finished.err
+
+
+def test_an_output_that_the_next_run_would_read_is_warned_of(toit, paper):
+    assert "inside an input" not in toit(paper.parent, "--output", paper.parent / "_top.csv").err
+    assert "inside an input" in toit(paper.parent, "--output", paper.parent / "top.csv").err
+
+
+def test_hostile_text_in_a_log_stays_text_from_end_to_end(toit, tmp_path):
+    item, label, period, column = HOSTILE[:4]
+    log = tmp_path / "log.parquet"
+    pq.write_table(pa.table({"transaction": [1], item: [column], label: [item], column: [period]}), log)
+    flags = ["--item", item, "--label", label, "--period", column, "--count"]
+    shown, refused = toit(log, *flags, "--output", tmp_path / "top.html"), toit(log)
+    assert (shown.status, refused.status) == (0, 1)
+    assert f"{item} [\\x1b[2J" in shown.out and "\\x1b[2J" in refused.err
+    report = (tmp_path / "top.html").read_text(encoding="utf-8")
+    assert "\x1b" not in shown.out + shown.err + refused.err + report
+    assert "<img" not in report
 
 
 def test_an_incomplete_result_is_written_with_status_3(toit, tmp_path, monkeypatch):

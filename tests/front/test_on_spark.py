@@ -52,11 +52,11 @@ def test_output_goes_through_the_clusters_file_system(spark, tmp_path):
 
 
 def test_a_local_output_in_cluster_mode_is_warned_of(spark, tmp_path, monkeypatch):
-    destination = Destination(str(tmp_path / "top.json"), night(1), Cluster(spark))
-    assert destination.warnings() == []
+    destination = Destination(str(tmp_path / "top.json"), [], night(1), Cluster(spark))
+    assert list(destination.warnings()) == []
     settings = {"spark.submit.deployMode": "cluster"}
     monkeypatch.setattr(type(spark.conf), "get", lambda _, key, default=None: settings.get(key, default))
-    assert "is lost" in destination.warnings()[0]
+    assert "is lost" in next(destination.warnings())
 
 
 def test_three_nights_over_a_growing_log(java, toit, tmp_path):

@@ -62,8 +62,8 @@ def result_of(sets, *, places=2, labels=None, periods=("2017-01", "2017-02"), op
 
 
 def publish(output, sets, options=DEFAULTS, cluster=None, **details):
-    destination = Destination(str(output), options, cluster)
-    destination.check([])
+    destination = Destination(str(output), [], options, cluster)
+    destination.check()
     return destination.write(result_of(sets, options=options, **details))
 
 

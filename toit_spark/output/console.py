@@ -12,13 +12,13 @@ from toit_spark.options import Options
 from toit_spark.progress import Progress
 from toit_spark.result import Result
 from toit_spark.storage import redact
-from toit_spark.text import printable
+from toit_spark.text import printable, printable_message
 
 _ROWS_BESIDE_OUTPUT = 20
 
 
 def tell(message: str) -> None:
-    print("\n".join(map(printable, redact(message).split("\n"))), file=sys.stderr, flush=True)
+    print(printable_message(redact(message)), file=sys.stderr, flush=True)
 
 
 def print_result(result: Result, options: Options) -> None:

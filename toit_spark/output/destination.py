@@ -15,18 +15,20 @@ from toit_spark.storage import redact, scheme_of
 
 
 class Destination:
-    def __init__(self, output: str, options: Options, cluster: Cluster | None) -> None:
+    def __init__(self, output: str, inputs: list[str], options: Options, cluster: Cluster | None) -> None:
         self._shown = redact(output)
         self._cluster = cluster
+        sources = [*inputs, *(file for file, _ in options.join)]
+        self._sources = [os.path.realpath(os.path.expanduser(source)) for source in sources]
         name = output.partition("?")[0] if scheme_of(output) else output
         self._format = FORMAT_OF_SUFFIX.get(os.path.splitext(name)[1].lower())
         with self._explained():
             self._store, self._path = open_store(output, cluster)
         self._folder = RunFolder(self._store, self._path, options)
 
-    def check(self, sources: list[str]) -> None:
+    def check(self) -> None:
         """Refuse, before any mining and without writing, what could not be written afterwards."""
-        if any(os.path.realpath(os.path.expanduser(source)) == self._path for source in sources):
+        if self._path in self._sources:
             raise OptionError(f"--output {self._shown!r} is also an input. Name another path.")
         with self._explained():
             self._store.check_writable(self._path)
@@ -38,13 +40,20 @@ class Destination:
             if not self._format:
                 self._folder.check()
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Iterator[str]:
         if self._cluster and isinstance(self._store, DiskStore) and self._cluster.driver_is_remote:
-            return [
+            yield (
                 f"--output {self._shown} is on the driver's own disk, which is lost when a job in cluster "
                 "deploy mode ends. Give --output a URL, such as hdfs://... or s3a://..."
-            ]
-        return []
+            )
+        below = [
+            self._path.removeprefix(source) for source in self._sources if self._path.startswith(source + "/")
+        ]
+        if any("/_" not in rest and "/." not in rest for rest in below):
+            yield (
+                f"--output {self._shown} is inside an input folder, where the next run would read it as "
+                "sales. Put it elsewhere, or begin its name with _."
+            )
 
     def write(self, result: Result) -> Result:
         """Write the result, and return it with what a run folder adds."""

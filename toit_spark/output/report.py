@@ -8,6 +8,7 @@ import gzip
 import hashlib
 import json
 import math
+import re
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
@@ -26,8 +27,9 @@ from toit_spark.text import counted, printable
 
 MOST_PATTERNS = 10_000
 _CHART_ROWS = 10
+_FLAG = re.compile(r"(?<!\S)(--[a-z]+(?:-[a-z]+)*)")
 _NOTEBOOK_ROWS = 50
-_CHANGES_SHOWN = 5
+_MOST_CHANGES = 200  # of each kind
 
 
 def report_html(result: Result) -> str:
@@ -42,6 +44,7 @@ def report_html(result: Result) -> str:
         count=len(result.to_arrow()),
         shown=len(table),
         top=Result(table.slice(0, _CHART_ROWS), run).patterns,
+        shares=wording.percents(table),
         changes=_changes(result) if run.previous_run_id else None,
         axis=_axis(list(run.period_totals.values())),
         flags={flag_of(name): value for name, value in run.options.items() if value != defaults.get(name)},
@@ -53,17 +56,25 @@ def report_html(result: Result) -> str:
 
 
 def notebook_html(result: Result) -> str:
-    table = result.to_arrow()
-    patterns = Result(table.slice(0, _NOTEBOOK_ROWS), result.run).patterns
+    table = result.to_arrow().slice(0, _NOTEBOOK_ROWS)
+    patterns, shares = Result(table, result.run).patterns, wording.percents(table)
     return _render(
-        "notebook.html", result, patterns=patterns, count=len(table), summary=wording.summary(result)
+        "notebook.html",
+        result,
+        patterns=patterns,
+        shares=shares,
+        count=len(result.to_arrow()),
+        summary=wording.summary(result),
     )
 
 
 def _render(template: str, result: Result, **values: object) -> str:
     places = wording.money_places(result)
+    warnings = [[_FLAG.split(line) for line in warning.split("\n")] for warning in result.run.warnings]
     page = _environment().get_template(template)
-    return page.render(run=result.run, money=lambda amount: wording.money(amount, places), **values)
+    return page.render(
+        run=result.run, warnings=warnings, money=lambda amount: wording.money(amount, places), **values
+    )
 
 
 @cache
@@ -77,7 +88,7 @@ def _environment() -> jinja2.Environment:
         # A report may be shown by `cat`, too. Markup, a subclass of str, is ours and passes.
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.globals |= {"percent": wording.percent, "change": wording.change, "counted": counted}
+    environment.globals |= {"change": wording.change, "counted": counted, "enumerate": enumerate}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
 
@@ -87,26 +98,26 @@ def _asset(name: str) -> str:
 
 
 def _changes(result: Result) -> dict[str, tuple[int, list[dict[str, Any]]]]:
-    """For each kind of change, how many there are, and the most notable few."""
+    """For each kind of change, how many there are, and the most notable."""
     table = result.to_arrow()
     ranks = list(zip(table["rank"].to_pylist(), table["previous_rank"].to_pylist(), strict=True))
     moves = sorted((-abs(rank - was), rank, rank < was) for rank, was in ranks if was not in (None, rank))
 
     def listed(chosen: list[int]) -> tuple[int, list[dict[str, Any]]]:
-        return len(chosen), [table.slice(rank - 1, 1).to_pylist()[0] for rank in chosen[:_CHANGES_SHOWN]]
+        return len(chosen), [table.slice(rank - 1, 1).to_pylist()[0] for rank in chosen[:_MOST_CHANGES]]
 
     return {
         "New": listed([rank for rank, was in ranks if was is None]),
         "Risen": listed([rank for _, rank, rose in moves if rose]),
         "Fallen": listed([rank for _, rank, rose in moves if not rose]),
-        "Gone": (len(result.run.gone), [vars(gone) for gone in result.run.gone[:_CHANGES_SHOWN]]),
+        "Gone": (len(result.run.gone), [vars(gone) for gone in result.run.gone[:_MOST_CHANGES]]),
     }
 
 
 def _axis(totals: list[Decimal]) -> Decimal:
     """A round number at or just above the largest total."""
     largest = max(totals, default=Decimal(0)) or Decimal(1)
-    step = Decimal(1).scaleb(largest.adjusted()) / (1 if largest.scaleb(-largest.adjusted()) > 4 else 5)
+    step = Decimal(1).scaleb(largest.adjusted()) / (1 if largest.scaleb(-largest.adjusted()) > 2 else 5)
     return math.ceil(largest / step) * step
 
 
@@ -128,7 +139,7 @@ def _page_data(table: pa.Table, result: Result) -> dict[str, object]:
 
     figures = {
         "previousRank": table["previous_rank"].to_pylist() if result.run.previous_run_id else None,
-        "shareText": [wording.percent(ratio) for ratio in table["relative_utility"].to_pylist()],
+        "shareText": wording.percents(table),
         "utility": amounts(table["utility"]),
         "utilityText": [wording.money(amount, places) for amount in table["utility"].to_pylist()],
         "shelfText": [wording.money(amount, places) for amount in table["shelf_utility"].to_pylist()],

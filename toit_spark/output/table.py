@@ -5,7 +5,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.output.wording import change, display_name, money, money_places, percent, summary
+from toit_spark.output.wording import change, display_name, money, money_places, percents, summary
 from toit_spark.result import Result
 from toit_spark.text import counted, printable
 
@@ -30,7 +30,7 @@ def _rows(table: pa.Table, result: Result, width: int) -> list[str]:
         ranks = zip(table["rank"].to_pylist(), table["previous_rank"].to_pylist(), strict=True)
         figures["Change"] = [change(rank, previous) for rank, previous in ranks]
     figures |= {
-        "Share": [percent(ratio) for ratio in table["relative_utility"].to_pylist()],
+        "Share": percents(table),
         "Utility": [money(amount, places) for amount in table["utility"].to_pylist()],
         "Support": [f"{count:,}" for count in table["support"].to_pylist()],
         "Periods": [f"{count:,}" for count in table["periods"].to_pylist()],

@@ -3,6 +3,8 @@
 import math
 from decimal import Decimal
 
+import pyarrow as pa
+
 from toit_spark.result import Result
 from toit_spark.text import counted
 
@@ -17,10 +19,11 @@ def money(amount: Decimal, places: int) -> str:
     return f"{amount:,.{places}f}"
 
 
-def percent(ratio: float) -> str:
-    """With two decimals, or as many as three significant digits need."""
-    places = max(2, -math.floor(math.log10(ratio))) if ratio > 0 else 2
-    return f"{ratio * 100:,.{places}f}%"
+def percents(table: pa.Table) -> list[str]:
+    """The patterns' shares, all with two decimals or as many as give the least two significant digits."""
+    ratios = table["relative_utility"].to_pylist()
+    places = max(2, -math.floor(math.log10(min(ratios, default=1))) - 1)
+    return [f"{ratio * 100:,.{places}f}%" for ratio in ratios]
 
 
 def display_name(item: str, label: str) -> str:

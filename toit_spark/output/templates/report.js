@@ -1,14 +1,14 @@
 // Draws the table and the heat map. Names from the log enter the page only as text nodes.
 
 const PAGE = 20;
-const NAMES_IN_A_ROW = 4;
+const NAMES_IN_A_ROW = 3;
 const ITEMS_IN_A_BREAKDOWN = 12;
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const count = new Intl.NumberFormat("en").format;
 const decimals = { minimumFractionDigits: data.places, maximumFractionDigits: data.places };
 const money = new Intl.NumberFormat("en", decimals).format;
-const percent = new Intl.NumberFormat("en", { style: "percent", maximumFractionDigits: 1 }).format;
+const percent = new Intl.NumberFormat("en", { style: "percent", minimumFractionDigits: 1 }).format;
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const searchable = data.items.map((item, id) => folded(`${data.labels[id]} ${item}`));
 
@@ -49,14 +49,17 @@ function patternsOf(figures) {
 }
 
 const patterns = patternsOf(await unpack(data.figures));
+for (const { items } of patterns) {
+  if (items.length > NAMES_IN_A_ROW) items.sort((a, b) => b.utility - a.utility); // named by its best earners
+}
 const view = { key: "rank", reversed: false, words: [], rows: PAGE, open: new Set([1]) };
-const gain = (pattern) => (pattern.previousRank ?? 2 * patterns.length + 1e6) - pattern.rank;
-const plainName = (pattern, most) => pattern.items.slice(0, most).map(({ id }) => data.labels[id]).join(" + ");
+const gain = (pattern) => (pattern.previousRank ?? Number.MAX_SAFE_INTEGER) - pattern.rank;
+const plainName = (pattern) => pattern.items.slice(0, NAMES_IN_A_ROW).map(({ id }) => data.labels[id]).join(" + ");
 
 // Each order puts first what a reader most likely wants first.
 const ORDERS = {
   rank: ["ascending", (a, b) => a.rank - b.rank],
-  name: ["ascending", (a, b) => plainName(a, NAMES_IN_A_ROW).localeCompare(plainName(b, NAMES_IN_A_ROW))],
+  name: ["ascending", (a, b) => plainName(a).localeCompare(plainName(b))],
   change: ["descending", (a, b) => gain(b) - gain(a)],
   share: ["descending", (a, b) => a.rank - b.rank],
   utility: ["descending", (a, b) => b.utility - a.utility],
@@ -143,11 +146,11 @@ function heatRow(pattern) {
     const cell = element("td", !sold ? "off" : sold.utility > 0 ? "gain" : sold.utility < 0 ? "loss" : "zero");
     if (sold?.utility > 0) cell.style.background = `hsl(211 70% ${90 - (64 * sold.utility) / best}%)`;
     const figures = sold ? `utility ${money(sold.utility)}, support ${count(sold.support)}` : "off the shelf";
-    cell.title = `Rank ${pattern.rank} in ${name}: ${figures}`;
+    cell.title = `${plainName(pattern)} in ${name}: ${figures}`;
     return cell;
   });
-  const heading = element("th", "", element("span", "rank", count(pattern.rank)), plainName(pattern, NAMES_IN_A_ROW));
-  heading.title = plainName(pattern, ITEMS_IN_A_BREAKDOWN);
+  const heading = element("th", "", element("span", "rank", count(pattern.rank)), plainName(pattern));
+  heading.title = plainName(pattern);
   return element("tr", "", heading, ...cells);
 }
 
@@ -158,6 +161,7 @@ function drawHeatMap(shown) {
     element("thead", "", element("tr", "", element("th"), ...headings)),
     element("tbody", "", ...shown.map(heatRow)),
   );
+  byId("sideways").hidden = byId("heat").offsetWidth <= byId("heat").parentNode.clientWidth;
 }
 
 function draw() {
