@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
@@ -43,6 +45,19 @@ def locate(path_or_url: str) -> "tuple[FileSystem, str]":
     except (pa.ArrowException, OSError, ValueError, ImportError) as error:
         raise SetupError(f"Cannot reach {redact(url)}: {redact(str(error))}") from None
     return filesystem, path
+
+
+@contextmanager
+def as_os_errors() -> Iterator[None]:
+    """Around a call to Hadoop: its fault becomes an OSError, without the Java stack."""
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+
+    try:
+        yield
+    except (Py4JError, PySparkException) as error:
+        cause = getattr(error, "java_exception", None)
+        raise OSError((str(error) if cause is None else cause.toString()).partition("\n")[0]) from None
 
 
 def redact(text: str) -> str:

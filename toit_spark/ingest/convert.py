@@ -99,9 +99,8 @@ class _Conversion:
     def _good_rows(self, item: Names, times: Times | None) -> Ints | None:
         """The rows to keep, or None for all. A line that is not wanted cannot be bad."""
         outside = outside_window(times.seconds, self.options) if times else None
-        if times and outside is not None:
-            outside = outside if times.bad is None else outside & ~times.bad
-            self.tally.outside_window += int(outside.sum())
+        if times and outside is not None and times.bad is not None:
+            outside &= ~times.bad
         excluded = self._excluded(item, outside)
         unwanted = either(outside, excluded)
         bad = either(*(rows for rows, _ in self.faults))
@@ -137,7 +136,10 @@ class _Conversion:
 
         def describe(row: int) -> Example:
             reasons = dict.fromkeys(explain(row) for faulty, explain in self.faults if faulty[row])
-            return Example(self.chunk.place(row), "; ".join(reasons))
+            place = self.chunk.place(row)
+            # The rows of a DataFrame have no numbers, so the key must lead to the line.
+            key = "" if place.line else f" (beside {self._cell(self.roles.transaction[0], row)})"
+            return Example(place, "; ".join(reasons) + key)
 
         self.tally.reject(rows[~empty].tolist(), describe)
 

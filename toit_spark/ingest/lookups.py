@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from toit_spark.errors import DataError
-from toit_spark.ingest.arrays import Coded, Mask, coded, either, expanded, filled, nulls
+from toit_spark.ingest.arrays import Coded, Mask, coded, expanded, filled, nulls
 from toit_spark.ingest.chunk import Chunk, Field, Settled
 from toit_spark.ingest.columns import Offer, Request
-from toit_spark.ingest.conventions import DATE_ORDER, DECIMAL, Judge, must_read_again, settle
+from toit_spark.ingest.conventions import DATE_ORDER, DAY_FIRST, DECIMAL, Judge, must_read_again, settle
 from toit_spark.ingest.formats.cells import cells_array
 from toit_spark.ingest.formats.dispatch import parts_of
 from toit_spark.ingest.money import read_numbers
@@ -31,6 +31,12 @@ class Lookup:
     columns: dict[Field, pa.Array]  # as written: only the values that a line needs must be readable
     dialect: str
     declared: dict[Field, str]
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether the meaning of a text column may hang on which of its rows the log uses."""
+        texts = [each for each, array in self.columns.items() if pa.types.is_string(array.type)]
+        return any(each.kind != "name" and each not in self.declared for each in texts)
 
     def fetch(self, key: Names, fields: Sequence[Field]) -> tuple[dict[Field, pa.Array], Mask | None]:
         """These columns for each row of the log, and the rows that have no match."""
@@ -68,7 +74,7 @@ def load_lookup(
     }
     names = read_names(columns.pop(field), options.timezone)
     # A row without a key can match no line.
-    rows = np.flatnonzero(~either(names.missing, np.zeros(len(names.array), bool)))
+    rows = np.arange(len(names.array)) if names.missing is None else np.flatnonzero(~names.missing)
     keys = expanded(names.array).take(rows)
     firsts = filled(pc.index_in(keys, keys), 0)
     if len(again := np.flatnonzero(firsts != np.arange(len(keys)))):
@@ -117,4 +123,6 @@ def _convention(field: Field, array: pa.Array, options: Options) -> str | None:
     elif pa.types.is_string(array.type) and len(array) and field.kind == "time":
         read_times(array, options.timezone, options.date_format, judge)
     choices = [choice for _, choice in tally.evidence]
+    if not choices and not tally.doubts:  # either reads every value alike
+        return "." if field.kind == "number" else DAY_FIRST
     return choices[0] if len(choices) == 1 else None

@@ -2,7 +2,7 @@
 
 import decimal
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -62,7 +62,7 @@ def fixed_point(factors: Sequence[Numbers], rows: Ints | None) -> tuple[Ints, in
     Floats give the rounding wherever their error cannot change it; the few other rows are done exactly.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        scaled = np.float64(10**PLACES)
+        scaled: Any = float(10**PLACES)
         for factor in factors:
             scaled = scaled * (factor.nearest if rows is None else factor.nearest[rows])
         rounded = np.rint(scaled)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
-from toit_spark.errors import DataError
 from toit_spark.ingest.chunk import Part, Settled
 from toit_spark.ingest.columns import Request
 from toit_spark.ingest.conventions import must_read_again, settle
@@ -17,7 +16,7 @@ from toit_spark.ingest.lines import Facts, Lines
 from toit_spark.ingest.lookups import load_lookup
 from toit_spark.ingest.sources import Source, find_sources
 from toit_spark.ingest.tally import Tally, some, total
-from toit_spark.ingest.verdict import conclude, raise_fatal
+from toit_spark.ingest.verdict import conclude, raise_fatal, redacted
 from toit_spark.options import Options
 from toit_spark.progress import Progress
 from toit_spark.storage import redact
@@ -32,7 +31,7 @@ def read_log(data: object, options: Options, progress: Progress) -> tuple[list[L
     """Read a list of paths, folders, globs, URLs and "-", or a pyarrow, pandas or Polars table."""
     tally = Tally()
     inputs = [os.fspath(each) for each in data] if isinstance(data, list | tuple) else None
-    try:
+    with redacted():
         converter = prepare(options, inputs or [], tally, find_sources)
         parts: Callable[[Tally], Iterator[Part]]
         if inputs is None:
@@ -47,8 +46,6 @@ def read_log(data: object, options: Options, progress: Progress) -> tuple[list[L
             outcomes |= _convert(parts(Tally()), converter, settled, progress, again)
         tally = total([tally, *(each for _, each in outcomes.values())])
         facts = conclude(tally, options, some(converter.request.inputs) or "The table")
-    except DataError as error:
-        raise DataError(redact(str(error))) from None
     return [lines for lines, _ in outcomes.values() if lines], facts
 
 

@@ -142,8 +142,8 @@ def _children(filesystem: FileSystem, folder: str, recursive: bool = False) -> l
     return list(filesystem.get_file_info(FileSelector(folder, allow_not_found=True, recursive=recursive)))
 
 
-def _hidden(name: str) -> bool:
-    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+def is_hidden(name: str) -> bool:
+    return name.startswith(".") or (name.startswith("_") and "=" not in name) or name.endswith("._COPYING_")
 
 
 def _glob(filesystem: FileSystem, pattern: str) -> list[FileInfo]:
@@ -159,7 +159,7 @@ def _glob(filesystem: FileSystem, pattern: str) -> list[FileInfo]:
             child
             for child in children
             if fnmatch.fnmatchcase(child.base_name, last)
-            and (_hidden(last) or not any(map(_hidden, child.path[len(parent.path) :].split("/"))))
+            and (is_hidden(last) or not any(map(is_hidden, child.path[len(parent.path) :].split("/"))))
         ]
     return found
 
@@ -171,7 +171,7 @@ def _walk(filesystem: FileSystem, root: FileInfo, name: str) -> Iterator[FileInf
     for info in _children(filesystem, root.path, recursive=True):
         steps = info.path[len(root.path) :].split("/")
         _refuse_table(steps, name)
-        if any(map(_hidden, steps)) or info.type == FileType.Directory:
+        if any(map(is_hidden, steps)) or info.type == FileType.Directory:
             continue
         if info.type != FileType.File:
             raise DataError(f"{redact(info.path)} is a broken link, or not a regular file.")

@@ -32,7 +32,6 @@ class Topic(NamedTuple):
 @dataclass
 class Tally:
     lines: int = 0
-    outside_window: int = 0
     blank_rows: int = 0
     bad_lines: int = 0
     examples: list[Example] = field(default_factory=list)
@@ -58,7 +57,6 @@ class Tally:
 
     def add(self, other: "Tally") -> None:
         self.lines += other.lines
-        self.outside_window += other.outside_window
         self.blank_rows += other.blank_rows
         self.bad_lines += other.bad_lines
         self.examples = sorted(self.examples + other.examples, key=_order)[:EXAMPLES]
@@ -103,10 +101,6 @@ def quote(value: object) -> str:
 def some(names: Iterable[str], most: int = 3) -> str:
     listed = list(names)
     return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def _order(example: Example) -> tuple[str, int, int]:

@@ -1,15 +1,18 @@
 """What the whole log's tally comes to: an error, or the facts and the warnings."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from toit_spark.errors import DataError
 from toit_spark.ingest.conventions import ENCODING, settle
 from toit_spark.ingest.formats.encoding import assumed_note
 from toit_spark.ingest.lines import Facts
 from toit_spark.ingest.periods import cut_periods, day_of, window_last_day, window_text
-from toit_spark.ingest.tally import Tally, counted, quote, some
+from toit_spark.ingest.tally import Tally, quote, some
 from toit_spark.options import Options
 from toit_spark.storage import redact
+from toit_spark.text import counted
 
 
 def conclude(tally: Tally, options: Options, name: str) -> Facts:
@@ -17,7 +20,7 @@ def conclude(tally: Tally, options: Options, name: str) -> Facts:
     if len(tally.period_column) > 1:
         raise DataError(
             f"{tally.period_column[True]} has a column 'period', but {tally.period_column[False]} has none.\n"
-            "Give every file one, or use --time COL, or make the log one period with --by all."
+            "Give every file one, or take the periods from --time COL."
         )
     if not tally.lines:
         raise DataError(_why_empty(tally, options, name))
@@ -36,10 +39,19 @@ def conclude(tally: Tally, options: Options, name: str) -> Facts:
     last_day = day_of(max(tally.days)) if tally.days else None
     if last_day and options.until and last_day < window_last_day(options.until):
         warnings.append(
-            f"The newest data is from {last_day}, older than the window's end ({window_last_day(options.until)}). "
-            "Has all input arrived? If so, move --as-of or --until."
+            f"The newest data is from {last_day}, older than the window's end "
+            f"({window_last_day(options.until)}). Has all input arrived? If so, move --as-of or --until."
         )
     return Facts(tally.bad_lines, cut, last_day, tally.labels, tuple(map(redact, warnings)))
+
+
+@contextmanager
+def redacted() -> Iterator[None]:
+    """Keeps the credentials of any URL out of a DataError."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(redact(str(error))) from None
 
 
 def raise_fatal(tally: Tally) -> None:
@@ -64,7 +76,7 @@ def bad_lines_report(tally: Tally, heading: str) -> str:
 
 
 def _notes(tally: Tally) -> list[str]:
-    files = defaultdict(list)
+    files: dict[str, list[str]] = defaultdict(list)
     for note, file in sorted(tally.notes):
         files[note] += [file] if file else []
     return [note.replace("{}", some(names), 1) if names else note for note, names in files.items()]
@@ -86,10 +98,6 @@ def _why_empty(tally: Tally, options: Options, name: str) -> str:
 def _cut(tally: Tally, options: Options, warnings: list[str]) -> tuple[str, ...]:
     """The periods to drop for --whole-periods. Without that option, those that the window cuts get a warning."""
     if not tally.periods:
-        if options.whole_periods:
-            warnings.append(
-                "--whole-periods dropped nothing: only the periods of --time and --by have known ends."
-            )
         return ()
     ends = cut_periods(options, day_of(min(tally.days)), day_of(max(tally.days)))
     cut = {period: cause for period, cause in ends.items() if period in tally.periods}

@@ -19,7 +19,8 @@ from toit_spark.ingest.columns import Partition, Request, Selection
 from toit_spark.ingest.formats.blocks import Block, Quotes, line_ends
 from toit_spark.ingest.formats.encoding import UNREADABLE
 from toit_spark.ingest.formats.header import HEADER_ROWS, find_header, note_rows_above
-from toit_spark.ingest.tally import Example, Place, Tally, counted, quote
+from toit_spark.ingest.tally import Example, Place, Tally, quote
+from toit_spark.text import counted
 
 _DELIMITERS = ",;\t|"
 

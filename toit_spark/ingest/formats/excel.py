@@ -11,6 +11,7 @@ from toit_spark.ingest.chunk import Chunk, Part, Settled
 from toit_spark.ingest.columns import Partition, Request, Selection, fold
 from toit_spark.ingest.formats.cells import cells_array, is_blank
 from toit_spark.ingest.formats.header import HEADER_ROWS, find_header, note_rows_above
+from toit_spark.ingest.formats.text import EMPTY
 from toit_spark.ingest.tally import Place, Tally, quote
 
 _ROWS_IN_A_PART = 100_000
@@ -29,7 +30,7 @@ def workbook_parts(
 ) -> Iterator[Part]:
     sheets = _sheets(content, file, request)
     if not sheets:
-        tally.notes.add(("{}: empty.", file))
+        tally.notes.add((EMPTY, file))
         return
     fitting = [sheet for sheet in sheets if not request.missing([*sheet.columns, *partition])]
     if request.key:

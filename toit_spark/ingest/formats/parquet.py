@@ -24,10 +24,12 @@ class ParquetSource:
     def __init__(self, source: Source, request: Request) -> None:
         self.source = source
         with self._open() as file:
-            self.metadata, schema = file.metadata, file.schema_arrow
+            self.metadata, self.schema = file.metadata, file.schema_arrow
         self._leaves = {self.metadata.schema.column(n).path: n for n in range(self.metadata.num_columns)}
-        self.selection = request.select(schema.names, source.name, source.partition)
-        self.fields = {each: schema.field(position) for each, position in self.selection.positions.items()}
+        self.selection = request.select(self.schema.names, source.name, source.partition)
+        self.fields = {
+            each: self.schema.field(position) for each, position in self.selection.positions.items()
+        }
         self.int96 = {
             name
             for name, n in self._leaves.items()

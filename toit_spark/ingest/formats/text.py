@@ -25,6 +25,8 @@ from toit_spark.ingest.formats.spmf import Spmf, sniff_spmf
 from toit_spark.ingest.sources import Source
 from toit_spark.ingest.tally import Place, Tally
 
+EMPTY = "{}: empty, and passed over."
+
 _HEAD = 2**18
 _SNIFFED_LINES = 200
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
@@ -86,7 +88,7 @@ def sniff_text(
         tally.notes.add((f"{{}} looks like UTF-8, but was read with --encoding {encoding}.", file))
     text = decode(whole, encoding)
     if not text.strip():
-        tally.notes.add(("{}: empty.", file))
+        tally.notes.add((EMPTY, file))
         return None
     lines = _first_lines(text)
     content = _CONTENT.search(whole)
