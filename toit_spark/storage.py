@@ -17,6 +17,8 @@ _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
 _PASSWORD = re.compile(r"(?<=://)[^\s/:@]*:(?!\d+/)\S*@")
 # Azure writes a container, not a user, before the "@".
 _USER = re.compile(r"(?i)\b((?:https?|s3[an]?|gc?s)://)[^\s/@]+@")
+# A bucket has no port, so there digits after the colon begin a secret too.
+_KEYS = re.compile(r"(?i)\b(s3[an]?://)[^\s/:@]*:\S*@")
 _QUERY = re.compile(r"(://[^\s?]*\?)([^\s'\"]*[^\s'\".,:;)])")
 _HARMLESS_PARAMETERS = {"endpoint_override", "region", "scheme", "allow_bucket_creation"}
 _HADOOP_SCHEMES = {"s3a": "s3", "s3n": "s3"}
@@ -64,7 +66,8 @@ def redact(text: str) -> str:
     """The text without the credentials and the secret query parameters of any URL in it."""
     if "://" not in text:
         return text
-    return _QUERY.sub(_harmless_query, _USER.sub(r"\1", _PASSWORD.sub("", text)))
+    text = _PASSWORD.sub("", _KEYS.sub(r"\1", text))
+    return _QUERY.sub(_harmless_query, _USER.sub(r"\1", text))
 
 
 def _harmless_query(match: re.Match[str]) -> str:
