@@ -1,5 +1,6 @@
 """Random logs and questions for the property tests."""
 
+import random
 from fractions import Fraction
 
 import pyarrow as pa
@@ -65,3 +66,32 @@ def questions(draw, constrained=True):
 def table_of(lines):
     keys, items, utilities, periods = zip(*lines, strict=True)
     return pa.table({"transaction": keys, "item": items, "utility": utilities, "period": periods})
+
+
+_PROFIT = {"a": 5, "b": -3, "c": -2, "d": 3, "e": 10}
+_QUANTITIES = [
+    (1, {"a": 1, "b": 2, "d": 4, "e": 1}),
+    (0, {"b": 1, "c": 2, "d": 12}),
+    (1, {"a": 3, "d": 10}),
+    (2, {"a": 1, "e": 1}),
+    (2, {"b": 1, "c": 2, "d": 12, "e": 1}),
+    (2, {"b": 1, "c": 1, "e": 2}),
+    (0, {"a": 2}),
+    (1, {"b": 1, "c": 1, "d": 8}),
+]
+PAPER = [
+    (f"T{number}", item, quantity * _PROFIT[item], period)
+    for number, (period, basket) in enumerate(_QUANTITIES, start=1)
+    for item, quantity in basket.items()
+]
+
+
+def dense_log(transactions, items, periods=3, seed=1, density=0.6):
+    """Lines of a log in which any few items occur together, so that the search is long."""
+    rng = random.Random(seed)
+    return [
+        (key, item, rng.randint(-2, 9), key % periods)
+        for key in range(transactions)
+        for item in range(items)
+        if rng.random() < density
+    ]

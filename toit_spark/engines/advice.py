@@ -46,17 +46,18 @@ def _small_periods(log: LogSummary, totals: Ints, options: Options) -> Iterator[
         can_cut = options.time and not options.period and not options.whole_periods
         cure = "--whole-periods drops a period that is cut short; " if can_cut else ""
         yield (
-            f"Far smaller than the usual period ({money(usual, log.places):,f}): {_some(named, len(small))}. "
-            f"Sets sold only then get very high shares. {cure}--min-periods 2 or --min-support keeps them out."
+            f"Far smaller than the usual period ({money(usual, log.places):,f}): "
+            f"{_some(named, len(small))}. Sets sold only then get very high shares. "
+            f"{cure}--min-periods 2 or --min-support keeps them out."
         )
 
 
 def _recurring_keys(log: LogSummary) -> Iterator[str]:
     if log.recurrences > _RECURRING_KEYS * log.transactions:
         yield (
-            f"{log.recurrences:,} of {log.transactions:,} transactions have a key that is also used in another "
-            "period, so different receipts may be merged within a period too. The key probably needs another "
-            "column, as in --transaction receipt,date,store."
+            f"{log.recurrences:,} of {log.transactions:,} transactions have a key that is also used in "
+            "another period, so different receipts may be merged within a period too. The key probably needs "
+            "another column, as in --transaction receipt,date,store."
         )
 
 
@@ -97,12 +98,12 @@ def _dull_list(outcome: Outcome, support: Ints, options: Options) -> Iterator[st
 
 def _short_list(outcome: Outcome, options: Options) -> Iterator[str]:
     for name in outcome.question.absent:
-        yield f"The --containing item {name!r} is not in the log, so no set holds it. Give it as --item has it."
+        yield f"The --containing item {name!r} is not in the log, so no set holds it. Check its spelling."
     count = len(outcome.sets)
     if not outcome.complete:
         yield (
-            f"The search stopped at --time-limit. The first {outcome.proven:,} of these {count:,} sets are final; "
-            "better sets may exist for the other ranks. Allow more time, or ask for a smaller -k."
+            f"The search stopped at --time-limit. The first {outcome.proven:,} of these {count:,} sets are "
+            "final; better sets may exist for the other ranks. Allow more time, or ask for a smaller -k."
         )
     elif count < (options.k or 1):
         asked = {

@@ -46,7 +46,7 @@ class Baskets:
 
 
 def _closing_gaps(kept: np.ndarray) -> Ids:
-    return (np.cumsum(kept) - 1).astype(np.uint32)
+    return np.asarray(np.cumsum(kept) - 1, np.uint32)
 
 
 def _run_starts(lines: Lines) -> Ints:
@@ -81,7 +81,8 @@ def build_baskets(batches: Sequence[Lines], threads: int = 1) -> Baskets:
     if (largest := int(np.diff(rows.start).max())) > LARGEST_BASKET:
         raise DataError(
             f"A transaction holds {largest:,} different items, and the limit is {LARGEST_BASKET:,}.\n"
-            "Its key probably joins many receipts: name all columns of the key, as in --transaction store,date,receipt."
+            "Its key probably joins many receipts: name all columns of the key, "
+            "as in --transaction store,date,receipt."
         )
     return Baskets(
         rows=rows,

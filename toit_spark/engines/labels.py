@@ -26,7 +26,7 @@ def count_labels(batches: Sequence[Lines], item_names: pa.Array, item: Ids) -> p
 
 
 def commonest_labels(counts: Iterable[pa.Table], items: pa.Array) -> dict[str, str]:
-    """The label of each of these items that has one. Of equally common labels the first by code point wins."""
+    """The label of each of these items that has one. Among equally common labels code points decide."""
     lines: dict[tuple[str, str], int] = {}
     for table in counts:
         wanted = table.filter(pc.is_in(table["item"], items))

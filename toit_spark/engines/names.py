@@ -25,7 +25,7 @@ def tie_order(names: pa.Array) -> NDArray[np.int64]:
         sign = np.where(pc.starts_with(integers, "-").to_numpy(zero_copy_only=False), -1, 1)
         value[is_integer] = magnitude * sign * (sizes > 0)
     by_text = pc.sort_indices(names).to_numpy().astype(np.int64)
-    return by_text[np.argsort(value[by_text], kind="stable")]
+    return np.asarray(by_text[np.argsort(value[by_text], kind="stable")])
 
 
 def _used_values(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32], NDArray[np.bool_]]:
@@ -40,7 +40,7 @@ def _used_values(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32], NDArray
 def number_values(
     columns: Sequence[pa.Array], pool: Executor, in_tie_order: bool
 ) -> tuple[pa.Array, NDArray[np.uint32]]:
-    """The distinct values of some columns of Lines, and the number of each value of the columns end to end."""
+    """The distinct values of some columns of Lines, and each value's number, with the columns end to end."""
     parts = list(pool.map(_used_values, columns))
     values = [part[0] for part in parts]
     if len({part.type for part in values}) > 1:

@@ -50,8 +50,8 @@ def check_fits(volume: Volume) -> None:
     if (largest := max(volume.gains, volume.losses)) > _LARGEST_SUM:
         raise DataError(
             f"The log's sums reach {money(largest, volume.places):,f}, which does not fit 64 bits at "
-            f"{volume.places} decimal places.\nCheck that the utility column holds money and not a code; else round "
-            "it to fewer places, or mine a shorter window with --since and --until."
+            f"{volume.places} decimal places.\nCheck that the utility column holds money and not a code; "
+            "else round it to fewer places, or mine a shorter window with --since and --until."
         )
 
 
@@ -66,7 +66,7 @@ def period_totals(sums: Ints, names: Sequence[str], places: int, kind: str) -> I
     if len(names) == 0:
         raise DataError("No whole period is left in the log.\nDrop --whole-periods, or choose a finer --by.")
     totals = np.abs(sums) if kind == "absolute" else sums
-    faulty = np.flatnonzero(totals <= 0) if kind != "positive" else []
+    faulty = np.flatnonzero((totals <= 0) & (kind != "positive"))
     if len(faulty):
         named = [f"{names[at]} ({money(int(totals[at]), places):f})" for at in faulty[:_PERIODS_NAMED]]
         more = f" and {len(faulty) - _PERIODS_NAMED} more" if len(faulty) > _PERIODS_NAMED else ""

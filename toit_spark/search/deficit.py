@@ -8,7 +8,7 @@ These bounds count every row and every item that is Secondary anywhere.
 
 import numpy as np
 
-from .jit import loop
+from .jit import inlined, loop
 from .model import Database, Ids, Ints, Rules, Scratch, Threshold
 
 
@@ -27,7 +27,7 @@ def _cheapest_support(count: int, missing: int, surplus: float, scratch: Scratch
         cost += deficit[taken] * min(1.0, missing / support[taken])
         missing -= support[taken]
         if missing <= 0 or cost > surplus:
-            return cost
+            return float(cost)
     return np.inf
 
 
@@ -50,7 +50,7 @@ def _cheapest_periods(count: int, missing: int, surplus: float, scratch: Scratch
     return cost
 
 
-@loop
+@inlined
 def deficits_are_covered(
     rows: Database,
     holders: Ids,

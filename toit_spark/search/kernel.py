@@ -21,7 +21,7 @@ from .model import (
 )
 from .narrowing import absorb, can_be_closed, cap_gains, drop_unaffordable
 from .primary import order_items, select_primary
-from .projection import Remaining, count_entries, project, transpose
+from .projection import Remaining, count_entries, project, sort_rows, transpose
 from .secondary import select_secondary
 from .ties import compare_best, room_to_win_a_tie
 
@@ -184,7 +184,10 @@ def _visit(
         return None
     order = order_items(columns, rank, weight, keep_order)
     count = select_primary(rows, columns, remaining, order, rules, threshold, scratch)
-    return Node(prefix, rows, columns, log_item, rank, order[:count]) if count else None
+    if count == 0:
+        return None
+    sort_rows(rows, columns, rank, order, rules.closed, scratch)
+    return Node(prefix, rows, columns, log_item, rank, scratch.secondary[:count].copy())
 
 
 @entry
@@ -214,7 +217,7 @@ def explore(
             stack.pop()
             done.pop()
         nodes += 1
-        work += _NODE_WORK + count_entries(parent, child)
+        work += _NODE_WORK + count_entries(parent.columns, child)
         keep_order = limits.keep_order and parent.rank[child] == OPENING
         node = _visit(parent, child, keep_order, rules, bar, threshold, scratch, finds)
         if node is not None:

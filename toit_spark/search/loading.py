@@ -33,7 +33,7 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
 
 
 def load_kernel(on_compile: Callable[[], None] = lambda: None) -> None:
-    """Make every compiled function ready. Of the processes that share a cache, one compiles and the rest wait."""
+    """Make every compiled function ready. Where processes share a cache, one compiles and the rest wait."""
     if _loaded.is_set():
         return
     folder = cache_folder()

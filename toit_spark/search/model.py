@@ -25,7 +25,8 @@ FIRST_RANK = 2
 class Database(NamedTuple):
     """Rows sorted by period. A row is one transaction, or several merged ones that hold the same items.
 
-    Row r's entries are item[start[r]:start[r + 1]], in ascending order, with their item_utility.
+    Row r's entries are item[start[r]:start[r + 1]], with their item_utility. All rows list their items
+    in one and the same order.
     """
 
     period: Ids
@@ -44,6 +45,8 @@ class Columns(NamedTuple):
     utility: Ints
     # The row's part in the subtree utility of the item, or 0 in a period where the item is not Secondary.
     bound: Ints
+    # Rows are in the order of the ranks, so the item's projection needs only this many of the last entries.
+    tail: Ids
 
 
 class Node(NamedTuple):

@@ -2,25 +2,19 @@
 
 from .deficit import deficits_are_covered
 from .exact import largest_gains
-from .jit import loop
+from .jit import inlined, loop, span
 from .model import DROPPED, FIRST_RANK, PASSED_OVER, Columns, Database, Ints, Rules, Scratch, Threshold
 from .projection import Remaining
 
 
-@loop
+@inlined
 def withdraw(item: int, columns: Columns, remaining: Remaining) -> None:
     """Take an item out of what its rows still offer."""
-    first, end = columns.start[item], columns.start[item + 1]
-    holders, utilities, witnesses = (
-        columns.row[first:end],
-        columns.utility[first:end],
-        columns.bound[first:end],
-    )
-    for place in range(len(holders)):
-        row, gain = holders[place], max(utilities[place], 0)
+    for cell in span(columns.start, item):
+        row, gain = columns.row[cell], max(columns.utility[cell], 0)
         remaining.items[row] -= 1
         remaining.gains[row] -= gain
-        remaining.witness_gains[row] -= gain * witnesses[place]
+        remaining.witness_gains[row] -= gain * columns.bound[cell]
 
 
 @loop

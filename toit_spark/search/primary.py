@@ -3,7 +3,7 @@
 import numpy as np
 
 from .deficit import deficits_are_covered
-from .jit import loop, step
+from .jit import inlined, loop, span, step
 from .model import FIRST_RANK, Columns, Database, Floats, Ints, Rules, Scratch, Threshold
 from .narrowing import withdraw
 from .projection import Remaining
@@ -21,7 +21,7 @@ def order_items(columns: Columns, rank: Ints, weight: Floats, keep_order: bool) 
     for item in range(len(rank)):
         if rank[item] >= FIRST_RANK:
             gains = 0
-            for cell in range(columns.start[item], columns.start[item + 1]):
+            for cell in span(columns.start, item):
                 gains += max(columns.utility[cell], 0) * columns.bound[cell]
             earnings[item] = gains
             most_weight, most_earnings = max(most_weight, weight[item]), max(most_earnings, earnings[item])
@@ -45,7 +45,7 @@ def order_items(columns: Columns, rank: Ints, weight: Floats, keep_order: bool) 
     return order
 
 
-@loop
+@inlined
 def _has_witness(
     item: int, rows: Database, columns: Columns, remaining: Remaining, threshold: Threshold
 ) -> bool:
@@ -53,15 +53,13 @@ def _has_witness(
 
     Only gains remain in the bound, and a row counts as 0 at worst, since a longer set may not occur in it.
     """
-    first, end = columns.start[item], columns.start[item + 1]
-    holders, utilities, bounds = columns.row[first:end], columns.utility[first:end], columns.bound[first:end]
     found = False
     period, subtree_utility = -1, 0
-    for place in range(len(holders)):
-        row = holders[place]
+    for cell in span(columns.start, item):
+        row = columns.row[cell]
         gains = min(remaining.witness_gains[row], remaining.most_but_one[row])
-        bound = max(rows.prefix_utility[row] + utilities[place] + gains, 0) * bounds[place]
-        bounds[place] = bound
+        bound = max(rows.prefix_utility[row] + columns.utility[cell] + gains, 0) * columns.bound[cell]
+        columns.bound[cell] = bound
         subtree_utility = subtree_utility * int(rows.period[row] == period) + bound
         period = int(rows.period[row])
         found |= subtree_utility >= threshold.needed[rows.period[row]]
@@ -78,7 +76,7 @@ def select_primary(
     threshold: Threshold,
     scratch: Scratch,
 ) -> int:
-    """Move the Primary items to the front of `order`, and count them."""
+    """List the Primary items in scratch.secondary, in order, and count them."""
     bounds, certain = scratch.row_utility, scratch.row_from
     count = 0
     for position in range(len(order)):
@@ -94,6 +92,6 @@ def select_primary(
             bounds[place] = rows.prefix_utility[row] + utilities[place] + gains
             certain[place] = remaining.items[row] == later
         if deficits_are_covered(rows, holders, bounds, certain, rules, threshold, scratch):
-            order[count] = item
+            scratch.secondary[count] = item
             count += 1
     return count

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import loop, step
+from .jit import at, inlined, loop, span, step
 from .model import FIRST_RANK, Columns, Database, Ids, Ints, Node, Scratch
 from .secondary import ABSENT, ADDABLE, ONLOOKER
 
@@ -22,40 +22,34 @@ class Remaining(NamedTuple):
     most_but_one: Ints
 
 
-@loop
-def _twin(rows: Database, row: int, table: Ints) -> int:
-    """An earlier row of the same period with the same items, or else `row`, which is then remembered."""
-    items = rows.item[rows.start[row] : rows.start[row + 1]]
-    code = int(rows.period[row]) * 40503
-    for item in items:
-        code += _SALTS[item & 1023] + (int(item) >> 10)
-    slot = code & (len(table) - 1)
-    while table[slot] >= 0:
-        other = int(table[slot])
-        others = rows.item[rows.start[other] : rows.start[other + 1]]
-        if rows.period[other] == rows.period[row] and len(others) == len(items):
-            differs = False
-            for place in range(len(items)):
-                differs |= items[place] != others[place]
-            if not differs:
-                return other
-        slot = (slot + 1) & (len(table) - 1)
-    table[slot] = row
-    return row
-
-
-@loop
+@inlined
 def merge_into_twin(rows: Database, row: int, table: Ints) -> bool:
-    """Add a row to an earlier one with the same period and items, if `table`, a hash table, knows of one."""
-    twin = _twin(rows, row, table)
-    if twin == row:
-        return False
-    rows.support[twin] += rows.support[row]
-    rows.prefix_utility[twin] += rows.prefix_utility[row]
-    utilities = rows.item_utility[rows.start[row] : rows.start[row + 1]]
-    twin_utilities = rows.item_utility[rows.start[twin] : rows.start[twin + 1]]
-    for place in range(len(utilities)):
-        twin_utilities[place] += utilities[place]
+    """Add a row to an earlier one of the same period and items, or else enter it in the hash table."""
+    first, length = rows.start[at(row)], rows.start[at(row + 1)] - rows.start[at(row)]
+    code = int(rows.period[at(row)]) * 40503
+    for entry in span(rows.start, row):
+        code += _SALTS[at(rows.item[entry] & 1023)] + (int(rows.item[entry]) >> 10)
+    while True:
+        slot = at(code & (len(table) - 1))
+        if table[slot] < 0:
+            table[slot] = row
+            return False
+        twin = at(table[slot])
+        twin_first = rows.start[twin]
+        if (
+            rows.period[twin] == rows.period[at(row)]
+            and rows.start[at(table[slot] + 1)] - twin_first == length
+        ):
+            place = 0
+            while place < length and rows.item[at(first + place)] == rows.item[at(twin_first + place)]:
+                place += 1
+            if place == length:
+                break
+        code += 1
+    rows.support[twin] += rows.support[at(row)]
+    rows.prefix_utility[twin] += rows.prefix_utility[at(row)]
+    for place in range(length):
+        rows.item_utility[at(twin_first + place)] += rows.item_utility[at(first + place)]
     return True
 
 
@@ -63,34 +57,30 @@ def merge_into_twin(rows: Database, row: int, table: Ints) -> bool:
 def _copy_rows(parent: Node, child: int, missing: int, scratch: Scratch, rows: Database, table: Ints) -> int:
     source, columns, role, renumbered = parent.rows, parent.columns, scratch.role, scratch.renumbered
     count = rows.start[0] = 0
-    for cell in range(columns.start[child], columns.start[child + 1]):
+    for cell in span(columns.start, child):
         row = columns.row[cell]
-        items = source.item[source.start[row] : source.start[row + 1]]
-        utilities = source.item_utility[source.start[row] : source.start[row + 1]]
-        kept_items, kept_utilities = rows.item[rows.start[count] :], rows.item_utility[rows.start[count] :]
-        kept = addable = 0
-        for place in range(len(items)):
-            item = items[place]
-            kept_items[kept] = renumbered[item]
-            kept_utilities[kept] = utilities[place]
-            kept += role[item] != ABSENT
-            addable += role[item] == ADDABLE
-        if addable < missing:  # it holds no set of the least length
-            continue
-        rows.period[count] = source.period[row]
-        rows.support[count] = source.support[row]
-        rows.prefix_utility[count] = source.prefix_utility[row] + columns.utility[cell]
-        rows.start[count + 1] = rows.start[count] + kept
-        count += not merge_into_twin(rows, count, table)
+        row_to = source.start[at(row + 1)]
+        end, addable = rows.start[at(count)], 0
+        for entry in range(at(row_to - int(columns.tail[cell])), at(row_to)):
+            item = source.item[entry]
+            item_role = int(role[item])
+            rows.item[at(end)], rows.item_utility[at(end)] = renumbered[item], source.item_utility[entry]
+            end += item_role != ABSENT
+            addable += item_role == ADDABLE
+        if addable >= missing:  # else it holds no set of the least length
+            rows.period[at(count)], rows.support[at(count)] = source.period[row], source.support[row]
+            rows.prefix_utility[at(count)] = source.prefix_utility[row] + columns.utility[cell]
+            rows.start[at(count + 1)] = end
+            count += not merge_into_twin(rows, count, table)
     return count
 
 
 @loop
-def count_entries(parent: Node, child: int) -> int:
-    """The size of the rows that hold `child`."""
+def count_entries(columns: Columns, item: int) -> int:
+    """The size of an item's projection before anything is dropped, a row counting as one entry more."""
     entries = 0
-    for row in parent.columns.row[parent.columns.start[child] : parent.columns.start[child + 1]]:
-        entries += parent.rows.start[row + 1] - parent.rows.start[row]
+    for cell in span(columns.start, item):
+        entries += int(columns.tail[cell]) + 1
     return entries
 
 
@@ -106,7 +96,7 @@ def project(
         scratch.renumbered[secondary[number]] = number
         scratch.role[secondary[number]] = ADDABLE if rank[number] >= FIRST_RANK else ONLOOKER
     count = parent.columns.start[child + 1] - parent.columns.start[child]
-    entries = min(count_entries(parent, child), count * len(secondary)) + 1
+    entries = min(count_entries(parent.columns, child), count * len(secondary)) + 1
     rows = Database(
         np.empty(count, np.uint32),
         np.empty(count, np.int64),
@@ -133,10 +123,10 @@ def project(
 
 
 @loop
-def _start_columns(items: Ids, start: Ints) -> None:
+def start_columns(items: Ids, start: Ints) -> None:
     """Leave each column's start one place to the right, where filling the column moves it to its end."""
     for item in items:
-        start[item + 2] += 1
+        start[at(item + 2)] += 1
     for place in range(2, len(start)):
         start[place] += start[place - 1]
 
@@ -151,18 +141,14 @@ def _fill_columns(
         if row == 0 or period != rows.period[row - 1]:
             for item in scratch.period_items[scratch.period_from[period] : scratch.period_to[period]]:
                 secondary_in[scratch.renumbered[item]] = period
-        items = rows.item[rows.start[row] : rows.start[row + 1]]
-        utilities = rows.item_utility[rows.start[row] : rows.start[row + 1]]
         addable = gains = witness_gains = 0
-        for place in range(len(items)):
-            item = items[place]
+        for entry in span(rows.start, row):
+            item, utility = rows.item[entry], rows.item_utility[entry]
             adds, witnesses = int(rank[item] >= FIRST_RANK), int(secondary_in[item] == period)
-            cell = np.uint64(free_cell[item])
+            cell = at(free_cell[item])
             free_cell[item] += 1
-            columns.row[cell] = row
-            columns.utility[cell] = utilities[place]
-            columns.bound[cell] = witnesses
-            gain = max(utilities[place], 0) * adds
+            columns.row[cell], columns.utility[cell], columns.bound[cell] = row, utility, witnesses
+            gain = max(utility, 0) * adds
             addable += adds
             gains += gain
             witness_gains += gain * witnesses
@@ -176,8 +162,9 @@ def transpose(rows: Database, rank: Ints, scratch: Scratch) -> tuple[Columns, Re
     """The rows by item. For now a cell's bound is 1 where the item is Secondary in the period, else 0."""
     cells, count = len(rows.item), len(rows.period)
     start = np.zeros(len(rank) + 2, np.int64)
-    _start_columns(rows.item, start)
-    columns = Columns(start, np.empty(cells, np.uint32), np.empty(cells, np.int64), np.empty(cells, np.int64))
+    start_columns(rows.item, start)
+    row, tail = np.empty(cells, np.uint32), np.empty(cells, np.uint32)
+    columns = Columns(start, row, np.empty(cells, np.int64), np.empty(cells, np.int64), tail)
     block = np.empty(5 * count, np.int64)
     remaining = Remaining(
         block[:count],
@@ -188,3 +175,24 @@ def transpose(rows: Database, rank: Ints, scratch: Scratch) -> tuple[Columns, Re
     )
     _fill_columns(rows, rank, np.full(len(rank), -1, np.int64), scratch, columns, remaining)
     return columns, remaining
+
+
+@loop
+def sort_rows(
+    rows: Database, columns: Columns, rank: Ints, order: Ints, closed: bool, scratch: Scratch
+) -> None:
+    """Rewrite the rows from the columns with the items of `order` last, and set those items' tails."""
+    free_entry = scratch.row_from
+    for row in range(len(rows.period)):
+        free_entry[row] = rows.start[row]
+    for place in range(len(rank) + len(order)):
+        item = place if place < len(rank) else order[place - len(rank)]
+        if place < len(rank) and rank[item] >= FIRST_RANK:
+            continue
+        for cell in span(columns.start, item):
+            row = columns.row[cell]
+            entry = free_entry[row]
+            rows.item[at(entry)], rows.item_utility[at(entry)] = item, columns.utility[cell]
+            free_entry[row] = entry + 1
+            # A closed set must also be told from the items before this one.
+            columns.tail[cell] = rows.start[at(row + 1)] - (rows.start[row] if closed else entry + 1)

@@ -62,7 +62,7 @@ def item_periods(rows: Database, items: int, periods: int) -> ItemPeriods:
 def item_totals(records: ItemPeriods, items: int, period_totals: Ints) -> ItemTotals:
     totals = ItemTotals(*np.zeros((4, items), np.int64))
     item = records.item.astype(np.int64)
-    figures = (records.utility, period_totals[records.period], records.support, np.int64(1))
+    figures = (records.utility, period_totals[records.period], records.support, np.ones_like(item))
     for total, figure in zip(totals, figures, strict=True):
         np.add.at(total, item, figure)
     return totals

@@ -6,44 +6,52 @@ gains leave the bound, which may rule out further items in turn.
 """
 
 from .exact import largest_gains
-from .jit import loop
-from .model import DROPPED, Columns, Database, Ids, Ints, Node, Rules, Scratch, Threshold
+from .jit import at, inlined, loop
+from .model import DROPPED, UNLIMITED, Columns, Database, Ids, Ints, Node, Rules, Scratch, Threshold
 
 # Scratch.role. An item that was passed over adds nothing to a set, and matters to closed sets only.
 ABSENT, ONLOOKER, ADDABLE = 0, 1, 2
 
 
-@loop
-def end_of_period(period: Ids, cell_row: Ids, cell: int, end: int) -> int:
+_WORTH_A_SWEEP = 8  # sweep again while each sweep rules out one item in so many
+
+
+@inlined
+def _end_of_period(period: Ids, cell_row: Ids, cell: int, end: int) -> int:
     """The first cell after `cell` whose row lies in another period."""
     current = period[cell_row[cell]]
-    while cell < end and period[cell_row[cell]] == current:
+    while cell < end and period[cell_row[at(cell)]] == current:
         cell += 1
     return cell
 
 
-@loop
-def _first_sweep(rows: Database, columns: Columns, first: int, end: int, scratch: Scratch) -> tuple[int, int]:
+@inlined
+def _first_sweep(
+    rows: Database, columns: Columns, first: int, end: int, closed: bool, scratch: Scratch
+) -> tuple[int, int]:
     """Sum local utilities from the parent's row bounds. Returns the numbers of rows and items met."""
     local_utility, candidates = scratch.local_utility, scratch.candidates
     row_count = item_count = 0
-    for cell in range(first, end):
+    for cell in range(at(first), at(end)):
         bound = columns.bound[cell]
         if bound > 0:
             row = columns.row[cell]
-            scratch.row_from[row_count] = rows.start[row]
-            scratch.row_to[row_count] = rows.start[row + 1]
-            scratch.row_utility[row_count] = rows.prefix_utility[row] + columns.utility[cell]
+            row_to = rows.start[at(row + 1)]
+            row_from = row_to - int(columns.tail[cell])
+            scratch.row_from[at(row_count)], scratch.row_to[at(row_count)] = row_from, row_to
+            scratch.row_utility[at(row_count)] = rows.prefix_utility[row] + columns.utility[cell]
             row_count += 1
-            for item in rows.item[rows.start[row] : rows.start[row + 1]]:
+            greatest_loss = 0 if closed else 1 - bound  # so each item met has a local utility above 0
+            for entry in range(at(row_from), at(row_to)):
+                item = rows.item[entry]
                 before = local_utility[item]
-                candidates[item_count] = item
+                candidates[at(item_count)] = item
                 item_count += before == 0
-                local_utility[item] = before + bound
+                local_utility[item] = before + bound + max(min(rows.item_utility[entry], 0), greatest_loss)
     return row_count, item_count
 
 
-@loop
+@inlined
 def _sweep(
     items: Ids, utilities: Ints, row_count: int, length: int, rules: Rules, scratch: Scratch
 ) -> tuple[int, int]:
@@ -52,20 +60,17 @@ def _sweep(
     kept_items, kept_utilities = scratch.item, scratch.item_utility
     room = rules.max_length - length
     kept_rows = total = end = 0
-    for row in range(row_count):
+    for row in range(at(row_count)):
         first = end
         gains = addable = 0
-        row_items = items[scratch.row_from[row] : scratch.row_to[row]]
-        row_utilities = utilities[scratch.row_from[row] : scratch.row_to[row]]
-        for place in range(len(row_items)):
-            item = row_items[place]
-            adds = int(role[item] == ADDABLE)
-            utility = row_utilities[place] * adds
-            kept_items[end] = item
-            kept_utilities[end] = utility
-            end += role[item] != ABSENT
+        for entry in range(at(scratch.row_from[row]), at(scratch.row_to[row])):
+            item = items[entry]
+            item_role = int(role[item])
+            utility = utilities[entry] * (item_role == ADDABLE)
+            kept_items[at(end)], kept_utilities[at(end)] = item, utility
+            end += item_role != ABSENT
             gains += max(utility, 0)
-            addable += adds
+            addable += item_role == ADDABLE
         # With room for n more items a set earns at most the n - 1 largest gains, and one more no larger
         # than the next. With room to spare it earns all gains, less the loss of an item that it must hold.
         last_gain = 0
@@ -76,59 +81,58 @@ def _sweep(
             end = first
             continue
         total += base + last_gain
-        scratch.row_from[kept_rows], scratch.row_to[kept_rows] = first, end
-        scratch.row_utility[kept_rows] = scratch.row_utility[row]
+        scratch.row_from[at(kept_rows)], scratch.row_to[at(kept_rows)] = first, end
+        scratch.row_utility[at(kept_rows)] = scratch.row_utility[row]
         kept_rows += 1
-        row_items, row_utilities = kept_items[first:end], kept_utilities[first:end]
-        if rules.closed:
-            # The same bound for all items of a row: an item that occurs wherever a qualifying set does then
-            # stays Secondary with it, and so is still there to show that the set is not closed.
-            for item in row_items:
-                local_utility[item] += base + last_gain
-        else:
-            for place in range(len(row_items)):
-                local_utility[row_items[place]] += max(base + min(row_utilities[place], last_gain), 0)
+        # For closed sets all items of a row get the same bound. An item that occurs wherever a qualifying
+        # set does then stays Secondary with it, and so is still there to show that the set is not closed.
+        least = base + last_gain if rules.closed else 0
+        for entry in range(at(first), at(end)):
+            local_utility[kept_items[entry]] += max(base + min(kept_utilities[entry], last_gain), least)
     return kept_rows, total
 
 
-@loop
+@inlined
 def _keep_reaching(count: int, needed: int, scratch: Scratch) -> int:
     """Keep the candidates whose local utility reaches what is needed."""
     kept = 0
-    for item in scratch.candidates[:count]:
-        if scratch.local_utility[item] >= needed and scratch.role[item] != ABSENT:
-            scratch.candidates[kept] = item
-            kept += 1
-        else:
-            scratch.local_utility[item] = 0
-            scratch.role[item] = ABSENT
+    for place in range(at(count)):
+        item = scratch.candidates[place]
+        stays = scratch.local_utility[item] >= needed
+        scratch.candidates[at(kept)] = item
+        kept += stays
+        scratch.local_utility[item] *= stays
+        scratch.role[item] *= stays
     return kept
 
 
-@loop
+@inlined
 def _narrow_period(
     parent: Node, child: int, first: int, end: int, length: int, needed: int, rules: Rules, scratch: Scratch
 ) -> int:
     """Leave one period's Secondary items in scratch.candidates and count them; -1 if it is no witness."""
-    row_count, count = _first_sweep(parent.rows, parent.columns, first, end, scratch)
-    last_rank = parent.rank[child] if length < rules.max_length else len(parent.rank) + 2
+    row_count, before = _first_sweep(parent.rows, parent.columns, first, end, rules.closed, scratch)
+    count = _keep_reaching(before, needed, scratch)
+    last_rank = parent.rank[child] if length < rules.max_length else UNLIMITED
     for item in scratch.candidates[:count]:
         if parent.rank[item] > last_rank:
             scratch.role[item] = ADDABLE
         elif rules.closed and parent.rank[item] != DROPPED and item != child:
             scratch.role[item] = ONLOOKER
+        else:
+            scratch.local_utility[item] = 0
     count = _keep_reaching(count, needed, scratch)
     items, utilities = parent.rows.item, parent.rows.item_utility
-    while True:
+    is_capped = length + count > rules.max_length  # which the first sweep knows little of
+    while is_capped or _WORTH_A_SWEEP * (before - count) > count:
         for item in scratch.candidates[:count]:
             scratch.local_utility[item] = 0
         row_count, total = _sweep(items, utilities, row_count, length, rules, scratch)
-        items, utilities = scratch.item, scratch.item_utility
+        items, utilities, is_capped = scratch.item, scratch.item_utility, False
         before, count = count, _keep_reaching(count, needed, scratch)
         if total < needed:
             return -1
-        if 16 * (before - count) <= count:  # another sweep would cost more than it saves
-            return count
+    return count
 
 
 @loop
@@ -145,7 +149,7 @@ def select_secondary(
     secondary_count = listed = 0
     first, column_end = columns.start[child], columns.start[child + 1]
     while first < column_end:
-        end = end_of_period(rows.period, columns.row, first, column_end)
+        end = _end_of_period(rows.period, columns.row, first, column_end)
         period = rows.period[columns.row[first]]
         needed = threshold.needed[period]
         subtree_utility = 0

@@ -29,7 +29,8 @@ def opening_node(rows: Database, prefix: Ints, log_item: Ints, rank: Ints) -> No
     start = np.zeros(items + 2, np.int64)
     start[-1] = count
     bound = np.maximum(row_gains(rows), 0)
-    columns = Columns(start, np.arange(count, dtype=np.uint32), np.zeros(count, np.int64), bound)
+    tail = np.diff(rows.start).astype(np.uint32)
+    columns = Columns(start, np.arange(count, dtype=np.uint32), np.zeros(count, np.int64), bound, tail)
     return Node(prefix, rows, columns, np.append(log_item, -1), np.append(rank, OPENING), np.array([items]))
 
 

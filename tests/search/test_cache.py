@@ -1,0 +1,58 @@
+"""Where the compiled kernel is kept."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from toit_spark import search
+from toit_spark.search.loading import load_kernel
+
+FOLDER = "from toit_spark.search.jit import cache_folder; print(cache_folder())"
+
+
+def python(code, folder=None, **environment):
+    inherited = {
+        name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR" or not environment
+    }
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, cwd=folder, env=inherited | environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_a_second_process_compiles_nothing():
+    load_kernel()
+    code = "from toit_spark.search.loading import load_kernel; load_kernel(lambda: print('compiling')); print('ready')"
+    assert python(code) == "ready\n"
+
+
+def test_a_change_in_any_file_of_the_kernel_moves_the_cache(tmp_path):
+    shutil.copytree(Path(search.__file__).parents[1], tmp_path / "toit_spark")
+    before = python(FOLDER, tmp_path, XDG_CACHE_HOME=str(tmp_path))
+    with (tmp_path / "toit_spark/search/ties.py").open("a") as source:
+        source.write("# changed\n")
+    assert before.startswith(str(tmp_path))
+    assert python(FOLDER, tmp_path, XDG_CACHE_HOME=str(tmp_path)) != before
+
+
+def test_a_home_that_cannot_be_written_gives_way_to_the_temporary_folder(tmp_path):
+    (tmp_path / "home").write_text("a file, so no folder can be made below it")
+    assert python(FOLDER, XDG_CACHE_HOME=str(tmp_path / "home"), TMPDIR=str(tmp_path)).startswith(
+        f"{tmp_path}/toit-spark-"
+    )
+
+
+def test_the_kernel_runs_from_a_zip(tmp_path):
+    archive = shutil.make_archive(
+        str(tmp_path / "package"), "zip", Path(search.__file__).parents[2], "toit_spark"
+    )
+    code = """
+import numpy as np
+from toit_spark.search import database
+zero = np.zeros(2, np.int64)
+rows = database.group_lines(zero[:1], np.zeros(1, np.uint32), zero[:1], np.zeros(2, np.uint32), zero + 4, 1)
+print(".zip" in database.__file__, rows.item_utility)
+"""
+    assert python(code, tmp_path, PYTHONPATH=archive, XDG_CACHE_HOME=str(tmp_path)) == "True [8]\n"
