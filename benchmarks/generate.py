@@ -65,7 +65,7 @@ class _Shop:
         return pa.table({"transaction": keys, "item": item, "utility": cents / 100, "time": time})
 
     def _plant(self, start: np.ndarray, item: np.ndarray, quantity: np.ndarray, month: int) -> None:
-        """Overwrite the first lines of some baskets with a bundle, and of as many others with one of its items."""
+        """Begin some baskets with a bundle, and as many others with just one of its items."""
         roomy = self.rng.permutation(start[np.diff(start, append=len(item)) >= max(map(len, self.bundles))])
         for number, (members, (_, months, share)) in enumerate(zip(self.bundles, BUNDLES, strict=True)):
             count = int(share * len(start)) * (month in months)
@@ -89,7 +89,7 @@ class _Shop:
 
 
 def generate(folder: Path, lines: int, seed: int = 0) -> list[Bundle]:
-    """Write a log of so many lines (transaction, item, utility, time) as Parquet files; return its bundles."""
+    """Write a log of so many lines (transaction, item, utility, time) as Parquet; return its bundles."""
     folder.mkdir(parents=True, exist_ok=True)
     for earlier in folder.glob("sales-??-????.parquet"):
         earlier.unlink()

@@ -1,0 +1,131 @@
+"""A run on Spark, in outline."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyspark.sql import SparkSession
+
+from toit_spark.engines.answer import build_result
+from toit_spark.engines.outcome import LogSummary, Outcome
+from toit_spark.engines.question import Question, deadline_of, pose
+from toit_spark.engines.spark.blocks import Log, read_blocks
+from toit_spark.engines.spark.counting import count_sets, find_labels
+from toit_spark.engines.spark.items import Items, survey_items
+from toit_spark.engines.spark.jobs import Jobs
+from toit_spark.engines.spark.planning import plan_groups
+from toit_spark.engines.spark.reading import open_log
+from toit_spark.engines.spark.scouting import scout
+from toit_spark.engines.spark.waves import Waves
+from toit_spark.engines.stages import Stages
+from toit_spark.options import Options
+from toit_spark.progress import Progress
+from toit_spark.result import Result
+from toit_spark.search.ranking import items_of
+from toit_spark.search.riu import best_single_items
+
+_USUAL_LOADING_SECONDS = 15
+_LEAST_SCOUTING_SECONDS = 2  # so that a limit spent on reading still leaves some sets to show
+
+
+@dataclass
+class _Search:
+    proven_ratio: float = math.inf
+    nodes: int = 0
+    waves: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def run(spark: SparkSession, data: Any, options: Options, progress: Progress) -> Result:
+    stage = Stages(progress)
+    deadline = deadline_of(options) - time.monotonic() + time.time()  # on a clock that executors have too
+    progress.stage("opening the log")
+    with Jobs(spark) as jobs, open_log(spark, data, options) as source:
+        with stage("loading"):
+            _load_kernel(jobs, progress)
+        deadline += stage.seconds["loading"]
+        with stage("reading"):
+            blocks = read_blocks(jobs, source, options)
+        with stage("counting"):
+            items = survey_items(blocks, options.containing)
+        log, scale = Log(blocks, items.names), blocks.scale
+        question = pose(options, items.names, scale.period_totals, blocks.transactions)
+        with stage("searching"):
+            search = _search(log, items, question, options.task_memory, deadline, progress)
+            question.refuse_overflow()
+            sets, complete, proven = question.ranking.settle(search.proven_ratio)
+        with stage("breakdowns"):
+            jobs.name("break the answer down by item and period")
+            members, start = items_of(sets)
+            breakdown = count_sets(log, members, start)
+            labels = find_labels(blocks, items.names.take(np.unique(members))) if options.label else None
+    summary = LogSummary(
+        items.names,
+        scale.period_names,
+        scale.places,
+        blocks.lines,
+        blocks.transactions,
+        blocks.recurrences,
+        blocks.facts,
+    )
+    outcome = Outcome(
+        engine="spark",
+        log=summary,
+        question=question,
+        sets=sets,
+        breakdown=breakdown,
+        labels=labels,
+        complete=complete,
+        proven=proven,
+        nodes=search.nodes,
+        seconds=stage.seconds,
+        waves=search.waves,
+        warnings=search.warnings,
+    )
+    return build_result(outcome, options)
+
+
+def _load_kernel(jobs: Jobs, progress: Progress) -> None:
+    word = "Waiting for the executors. A machine compiles the search once, in about half a minute."
+    timer = threading.Timer(_USUAL_LOADING_SECONDS, progress.note, [word])
+    timer.start()
+    try:
+        jobs.load_kernel()
+    finally:
+        timer.cancel()
+
+
+def _search(
+    log: Log, items: Items, question: Question, task_memory: int, deadline: float, progress: Progress
+) -> _Search:
+    """Fill the question's ranking."""
+    if question.is_hopeless:
+        return _Search(proven_ratio=0.0)
+    rules, ranking, search = question.rules, question.ranking, _Search()
+    ranking.offer(best_single_items(items.totals, question.required, rules, ranking.k))
+    if not question.wants_all:
+        progress.update("mining a sample for a first threshold")
+        search.nodes = scout(
+            log, question, len(items.names), max(deadline, time.time() + _LEAST_SCOUTING_SECONDS)
+        )
+    if time.time() >= deadline:
+        return search
+    progress.update(*question.describe(ranking.threshold, 0))
+    plan = plan_groups(log, question, items.secondary(rules, ranking.threshold), task_memory)
+    if not plan.groups:
+        return _Search(proven_ratio=0.0, nodes=search.nodes)
+    if plan.largest_bytes > task_memory:
+        search.warnings.append(
+            f"Some tasks were given up to {plan.largest_bytes:,} bytes of rows, more than --task-memory "
+            f"({task_memory:,}), since splitting them further would have multiplied the shuffle. "
+            "That does not change the answer."
+        )
+    waves = Waves(log, question, plan)
+    while waves.proven > ranking.threshold and time.time() < deadline and not question.overflows:
+        waves.advance(deadline)
+        progress.update(*question.describe(ranking.threshold, ranking.count_reaching(waves.proven)))
+    nodes = search.nodes + sum(wave["nodes"] for wave in waves.records)
+    return _Search(waves.proven, nodes, waves.records, search.warnings)

@@ -1,0 +1,128 @@
+"""Grouping the first items into tasks that suit the cluster and fit --task-memory."""
+
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from toit_spark.engines.question import Question
+from toit_spark.engines.spark.blocks import Log
+from toit_spark.engines.spark.branches import ENTRY_BYTES, ROW_BYTES, Branch, cut, keep_items, positions_in
+from toit_spark.engines.spark.counting import admitted
+from toit_spark.engines.spark.jobs import Keyed, Parcels, Shared
+from toit_spark.search.database import holding_all
+from toit_spark.search.model import Database, Ints
+
+# On dense logs a longer prefix has hardly fewer rows, and splitting would go on until the search was done.
+_MOST_LEVELS = 4
+_MOST_SPLITS_A_LEVEL = 32
+_MOST_GROUPS_A_SLOT = 128
+
+
+class Plan(NamedTuple):
+    groups: list[Branch]
+    split_prefixes: int
+    largest_bytes: int  # no group's projected database is larger
+
+
+class _Extent(NamedTuple):
+    """A prefix's projected database, by position in the order."""
+
+    rows: int
+    support: Ints
+    size: Ints  # in bytes, of what the item needs as a first item
+
+
+def plan_groups(log: Log, question: Question, order: Ints, task_memory: int) -> Plan:
+    """Cover all sets of the --containing items and items of `order` by groups, and by offers to the ranking.
+
+    A first item that needs more than `task_memory` joins the prefix, and its next items are grouped in turn.
+    """
+    rules, slots = question.rules, log.jobs.slots
+    level = [(question.required, 0)]  # prefixes, each with the position at which its next items start
+    groups: list[Branch] = []
+    own_sets: list[Ints] = []
+    splits = largest = 0
+    for depth in range(1, _MOST_LEVELS + 1):
+        log.jobs.name(f"measure the projected databases, level {depth}")
+        prefixes = [prefix for prefix, _ in level]
+        with log.jobs.sharing(order) as shared:
+            extents = log.total(partial(_measure, prefixes, shared, rules.closed), _add_extents)
+        deeper: list[tuple[Ints, int]] = []
+        for (prefix, begin), extent in zip(level, extents, strict=True):
+            if not rules.closed or extent.support.max(initial=0) < extent.rows:
+                own_sets.append(prefix)
+            if len(prefix) >= rules.max_length:
+                continue
+            firsts = begin + np.flatnonzero(extent.support[begin:] >= rules.min_support)
+            by_size = firsts[np.argsort(-extent.size[firsts], kind="stable")]
+            room = _MOST_SPLITS_A_LEVEL - len(deeper) if depth < _MOST_LEVELS else 0
+            too_large = by_size[extent.size[by_size] > task_memory][:room]
+            deeper += [(np.sort(np.append(prefix, order[at])), int(at) + 1) for at in too_large]
+            wanted, most = (slots, _MOST_GROUPS_A_SLOT * slots) if depth == 1 else (1, 4 * slots)
+            for members, size in _pack(
+                np.setdiff1d(firsts, too_large), extent, wanted, most, task_memory, rules.closed
+            ):
+                groups.append(Branch(prefix, order, order[members]))
+                largest = max(largest, size)
+        splits += len(deeper)
+        if not (level := deeper):
+            break
+    log.jobs.name("count the prefixes' own sets")
+    question.ranking.offer(admitted(log, own_sets, rules))
+    return Plan(groups, splits, largest)
+
+
+def _pack(
+    firsts: Ints, extent: _Extent, wanted: int, most: int, task_memory: int, closed: bool
+) -> list[tuple[Ints, int]]:
+    """Cut the first items into runs of about equal size, each with a bound on its bytes.
+
+    Neighbours in the order share the most: a run needs no item that comes before it.
+    """
+    before = np.append(0, np.cumsum(extent.size[firsts]))
+    from_here_on = ENTRY_BYTES * np.cumsum(extent.support[::-1])[::-1] + ROW_BYTES * extent.rows
+    runs: list[tuple[Ints, int]] = []
+    begin = 0
+    while begin < len(firsts):
+        left = int(before[-1] - before[begin])
+        all_rows = int(from_here_on[0 if closed else firsts[begin]])
+        share = left // max(wanted - len(runs), 1)
+        if all_rows > task_memory:
+            share = max(min(share, task_memory), left // max(most - len(runs), 1))
+        end = max(int(np.searchsorted(before, before[begin] + share, side="right")) - 1, begin + 1)
+        runs.append((firsts[begin:end], min(int(before[end] - before[begin]), all_rows)))
+        begin = end
+    return runs
+
+
+def _measure(prefixes: list[Ints], shared: Shared[Ints], closed: bool, block: Database) -> list[_Extent]:
+    order, extents = shared.value, []
+    for prefix in prefixes:
+        rows = keep_items(holding_all(block, prefix), order)
+        lengths = np.diff(rows.start)
+        row = np.repeat(np.arange(len(lengths)), lengths)
+        position = np.sort(row << 32 | positions_in(order, rows.item)) & 0xFFFFFFFF
+        entries = lengths[row] if closed else rows.start[row + 1] - np.arange(len(row))
+        size = np.bincount(position, ENTRY_BYTES * entries + ROW_BYTES, len(order)).astype(np.int64)
+        extents.append(_Extent(len(lengths), np.bincount(position, minlength=len(order)), size))
+    return extents
+
+
+def _add_extents(parts: list[list[_Extent]]) -> list[_Extent]:
+    return [_Extent._make(map(sum, zip(*same, strict=True))) for same in zip(*parts, strict=True)]
+
+
+def project(log: Log, groups: Shared[list[Branch]], closed: bool) -> Parcels:
+    """The shuffle: each group's rows under its number, in one piece from each block."""
+    return log.jobs.keep(log.map(partial(_project_block, groups, closed), len(groups.value)))
+
+
+def _project_block(groups: Shared[list[Branch]], closed: bool, _: int, block: Database) -> Keyed:
+    for _key, numbered in groupby(enumerate(groups.value), lambda entry: entry[1].prefix.tobytes()):
+        numbers, siblings = zip(*numbered, strict=True)
+        prefix, order = siblings[0].prefix, siblings[0].order
+        rows = keep_items(holding_all(block, prefix), order)
+        for at, part in cut(rows, order, [group.first_items for group in siblings], closed):
+            yield numbers[at], part

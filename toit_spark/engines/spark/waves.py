@@ -1,0 +1,167 @@
+"""The search in waves. After each the driver merges the finds and deals out what is unfinished.
+
+A task reads only its group's stored rows and its assignment, and the driver takes one report for each
+assignment. So a retried or speculative task changes nothing, even if it stops at another place.
+"""
+
+import math
+import time
+from collections import defaultdict
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from toit_spark.engines.question import Question
+from toit_spark.engines.spark.blocks import Log
+from toit_spark.engines.spark.branches import Branch, cut, unite
+from toit_spark.engines.spark.jobs import Keyed, Parcels, Shared
+from toit_spark.engines.spark.planning import Plan, project
+from toit_spark.engines.spark.worker import Assignment, Orders, Report, search
+from toit_spark.search.model import Database
+
+_FIRST_WAVE_WORK = 6 * 10**8  # of all slots together: a few seconds of one core
+_MOST_TASK_WORK = 2 * 10**9  # about half a minute, so that the threshold spreads and a lost task costs little
+_LEAD = 0.5  # how far a group may search below the one that lags most
+
+Wave = tuple[Orders, list[Assignment]]
+
+
+class Waves:
+    def __init__(self, log: Log, question: Question, plan: Plan) -> None:
+        self._jobs, self._question, self._split_prefixes = log.jobs, question, plan.split_prefixes
+        self._groups = log.jobs.share(plan.groups)
+        self._rows = project(log, self._groups, question.rules.closed)
+        self._open = [Assignment(group, math.inf) for group in range(len(plan.groups))]
+        self._budget = self._work = 0
+        self.records: list[dict[str, Any]] = []
+
+    @property
+    def proven(self) -> float:
+        """The ratio from which no set has been missed."""
+        return max((assignment.proven for assignment in self._open), default=0.0)
+
+    def advance(self, deadline: float) -> None:
+        """Run one wave. The search is complete once `proven` is no more than the ranking's threshold."""
+        ranking, slots, started = self._question.ranking, self._jobs.slots, time.perf_counter()
+        # Work grows steeply as the guess falls, and the groups that lag may yet make the lead needless.
+        level = max(min(one.guess if one.branches else one.proven, one.proven) for one in self._open)
+        lowest = 0.0 if level == math.inf else _LEAD * level
+        due = [one for one in self._open if (one.guess if one.branches else one.proven) >= lowest]
+        waiting = [one for one in self._open if (one.guess if one.branches else one.proven) < lowest]
+        assignments = _deal(due, slots)
+        self._budget = min(
+            max(_FIRST_WAVE_WORK // slots, self._work // slots, self._budget * 5 // 4), _MOST_TASK_WORK
+        )
+        orders = Orders(
+            self._question.rules,
+            ranking.k,
+            ranking.bar,
+            ranking.sets,
+            self._question.wants_all,
+            self._budget,
+            deadline,
+            lowest_guess=lowest,
+            quota=math.inf if self.records else ranking.k / len(assignments),
+        )
+        threshold, reports = ranking.threshold, []
+        self._jobs.name(f"wave {len(self.records) + 1}, threshold {threshold:.4g}")
+        with self._jobs.sharing((orders, assignments)) as wave:
+            for report in self._tasks(wave).collect():
+                ranking.offer(report.sets)
+                reports.append(report._replace(sets=[]))
+        assert len(reports) == len(assignments), "a task has not reported"
+        self._open = _still_open([*waiting, *(report.left for report in reports)], ranking.threshold)
+        self._work += sum(report.work for report in reports)
+        self._record(threshold, assignments, reports, time.perf_counter() - started)
+
+    def _tasks(self, wave: Shared[Wave]) -> Parcels:
+        """Groups run where their rows are stored. Only the rows of handed-back branches move again."""
+        assignments, parts = wave.value[1], []
+        if whole := {one.group for one in assignments if not one.branches}:
+            parts.append(self._rows.only(whole).map(partial(_search_group, self._groups, wave)))
+        if split := [one.group for one in assignments if one.branches]:
+            moved = self._rows.only(set(split)).map(partial(_hand_out, self._groups, wave), len(split))
+            parts.append(moved.map(partial(_search_branches, self._groups, wave)))
+        return reduce(Parcels.union, parts)
+
+    def _record(
+        self, threshold: float, tasks: list[Assignment], reports: list[Report], seconds: float
+    ) -> None:
+        is_first = not self.records
+        moved = [
+            report.entries for task, report in zip(tasks, reports, strict=True) if task.branches or is_first
+        ]
+        self.records.append(
+            {
+                "threshold": threshold,
+                "tasks": len(tasks),
+                "nodes": sum(report.nodes for report in reports),
+                "shuffled_lines": sum(moved),
+                "split_prefixes": self._split_prefixes * is_first,
+                "unfinished_tasks": sum(bool(report.left.branches) for report in reports),
+                "seconds": round(seconds, 4),
+                "task_nodes": [report.nodes for report in reports],
+                "task_work": [report.work for report in reports],
+                "task_seconds": [round(report.seconds, 4) for report in reports],
+            }
+        )
+
+
+def _deal(due: list[Assignment], slots: int) -> list[Assignment]:
+    """Split the unfinished rounds among the slots by their branches' next items. These tasks come first."""
+    whole, unfinished = [one for one in due if not one.branches], [one for one in due if one.branches]
+    count = -(-2 * slots // max(len(unfinished), 1))
+    tasks = []
+    for assignment in unfinished:
+        shares: list[list[Branch]] = [[] for _ in range(count)]
+        turn = 0
+        for branch in assignment.branches or []:
+            for offset in range(min(count, len(branch.first_items))):
+                shares[turn % count].append(branch._replace(first_items=branch.first_items[offset::count]))
+                turn += 1
+        tasks += [assignment._replace(branches=share) for share in shares if share]
+    return tasks + whole
+
+
+def _still_open(assignments: list[Assignment], threshold: float) -> list[Assignment]:
+    """What is left of each group. A round proves its guess when the last of its branches is finished."""
+    by_group = defaultdict(list)
+    for assignment in assignments:
+        by_group[assignment.group].append(assignment)
+    left = []
+    for group, parts in by_group.items():
+        if unfinished := [part for part in parts if part.branches]:
+            left += unfinished
+        else:
+            left.append(Assignment(group, parts[0].proven if parts[0].branches is None else parts[0].guess))
+    return [assignment for assignment in left if assignment.proven > threshold]
+
+
+def _search_group(
+    groups: Shared[list[Branch]], wave: Shared[Wave], group: int, parts: list[Database]
+) -> Keyed:
+    orders, assignments = wave.value
+    task = next(task for task, assignment in enumerate(assignments) if assignment.group == group)
+    yield task, search(orders, groups.value[group], assignments[task], unite(parts))
+
+
+def _hand_out(groups: Shared[list[Branch]], wave: Shared[Wave], group: int, parts: list[Database]) -> Keyed:
+    (orders, assignments), whole, rows = wave.value, groups.value[group], unite(parts)
+    for task, assignment in enumerate(assignments):
+        if assignment.group == group and (branches := assignment.branches):
+            # Every set begins with one of the group's first items, and a deeper branch's prefix holds it.
+            leads = [
+                one.prefix if len(one.prefix) > len(whole.prefix) else one.first_items for one in branches
+            ]
+            firsts = np.intersect1d(whole.first_items, np.concatenate(leads))
+            needed = np.concatenate([items for one in branches for items in (one.prefix, one.order)])
+            order = whole.order[np.isin(whole.order, needed)]
+            yield from ((task, part) for _, part in cut(rows, order, [firsts], orders.rules.closed))
+
+
+def _search_branches(
+    groups: Shared[list[Branch]], wave: Shared[Wave], task: int, parts: list[Database]
+) -> Keyed:
+    orders, assignments = wave.value
+    yield task, search(orders, groups.value[assignments[task].group], assignments[task], parts[0])
