@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
-TEXT_CODES = pa.dictionary(pa.int32(), pa.string())
-
 
 class Coded(NamedTuple):
     """A column as its distinct values, which may hold a null, and each row's index into them."""
@@ -44,8 +42,6 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     kind = array.type
     if pa.types.is_dictionary(kind):
-        if kind == TEXT_CODES:
-            return array
         return pa.DictionaryArray.from_arrays(array.indices, plain(array.dictionary), safe=False)
     if isinstance(kind, pa.BaseExtensionType):
         return plain(array.storage)
@@ -94,6 +90,23 @@ def nulls(array: pa.Array) -> Mask | None:
 
 def matches(text: pa.Array, pattern: str) -> Mask:
     return mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def octets_of(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]] | None:
+    """The bytes of plain text and each value's offset in them, unless some value is null or empty."""
+    if not pa.types.is_string(text.type) or text.null_count or not len(text):
+        return None
+    _, offset_buffer, data = text.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int32)[text.offset : text.offset + len(text) + 1]
+    if (offsets[1:] == offsets[:-1]).any():
+        return None
+    return np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
+
+
+def text_of(octets: object, offsets: NDArray[np.integer[Any]]) -> pa.Array:
+    """The reverse of `octets_of`, without a copy of the bytes."""
+    buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(octets)]
+    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
 
 
 def blanks(array: pa.Array) -> Mask:

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -130,6 +130,7 @@ class Request:
         return DataError("\n".join([*lines, advice(self.options, self.inputs, columns + offered)]))
 
 
+@lru_cache(maxsize=2**12)
 def fold(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().strip("\ufeff").casefold()
 

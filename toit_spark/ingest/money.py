@@ -9,7 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from toit_spark.ingest.arrays import Coded, Ints, Mask, coded, expanded, filled, mask, matches, value_type
+from toit_spark.ingest.arrays import (
+    Coded,
+    Ints,
+    Mask,
+    coded,
+    expanded,
+    filled,
+    mask,
+    matches,
+    octets_of,
+    text_of,
+    value_type,
+)
 from toit_spark.ingest.conventions import Judge
 
 PLACES = 6
@@ -47,6 +59,8 @@ def read_numbers(array: pa.Array, judge: Judge) -> Numbers:
     if pa.types.is_integer(kind) or pa.types.is_float64(kind) or pa.types.is_decimal(kind):
         array = expanded(array)
         return Numbers(filled(array.cast(pa.float64(), safe=False), np.nan), array)
+    if numbers := _bare_numbers(array, judge):
+        return numbers
     column = coded(array)
     # A 32-bit float goes through text too, to count as the decimal that it prints as.
     text = column.values.cast(pa.string())
@@ -100,6 +114,33 @@ def _exact_units(factors: Sequence[Numbers], rows: Ints) -> tuple[list[int], NDA
             value = _EXACT.multiply(value, decimal.Decimal(text))
         units.append(int(value.to_integral_value(decimal.ROUND_HALF_EVEN)))
     return units, codes
+
+
+def _bare_numbers(text: pa.Array, judge: Judge) -> Numbers | None:
+    """The short way for a column of digits, minus signs and one kind of mark, which has shown its meaning."""
+    if (parts := octets_of(text)) is None:
+        return None
+    octets, offsets = parts
+    if octets.min() < ord(",") or octets.max() > ord("9"):
+        return None
+    commas, points = octets == ord(","), octets == ord(".")
+    mark, other, marks = (",", ".", commas) if commas.any() else (".", ",", points)
+    if mark == "," and points.any():
+        return None
+    pointed = text_of(octets + commas * np.uint8(ord(".") - ord(",")), offsets) if mark == "," else text
+    try:
+        nearest = pointed.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if marks.any():
+        # One or two digits after a mark are no group of thousands.
+        ends, starts = offsets[1:], offsets[:-1]
+        proofs = marks.take(np.maximum(ends - 3, starts)) | marks.take(np.maximum(ends - 2, starts))
+        fits = {mark: np.ones(len(text), bool), other: ~proofs}
+        rows = Coded(text, np.arange(len(text), dtype=np.int32))
+        if not proofs.any() or judge.choose(rows, fits, np.zeros(len(text), bool)) != mark:
+            return None
+    return Numbers(nearest, pointed)
 
 
 def _canonical(column: Coded, judge: Judge) -> pa.Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.ingest.arrays import Coded, Mask, coded, either, filled, mask, nulls
+from toit_spark.ingest.arrays import Coded, Mask, coded, either, filled, mask, nulls, octets_of
 from toit_spark.ingest.times import timestamp_text
 
 _KEY_SEPARATOR = "\x1f"
@@ -28,6 +28,8 @@ class Names(NamedTuple):
 
 
 def read_names(array: pa.Array, zone: str) -> Names:
+    if _spells_integers(array):
+        return Names(array.cast(pa.int64()), None)
     if pa.types.is_integer(array.type) and not pa.types.is_uint64(array.type):
         whole = array.cast(pa.int64())
         return Names(whole.fill_null(0) if whole.null_count else whole, nulls(array))
@@ -56,6 +58,17 @@ def fold_key(parts: Sequence[Names]) -> Names:
 def float_text(value: float) -> str:
     """A float as it prints, and a whole one without its fraction."""
     return np.format_float_positional(value + 0, trim="-")
+
+
+def _spells_integers(text: pa.Array) -> bool:
+    """Whether int64, which is faster to group by, would lose nothing, not even a leading zero."""
+    if (parts := octets_of(text)) is None:
+        return False
+    octets, offsets = parts
+    if octets.max() > ord("9") or octets.min() < ord("0"):
+        return False
+    lengths = np.diff(offsets)
+    return bool(lengths.max() <= 18 and not ((octets.take(offsets[:-1]) == ord("0")) & (lengths > 1)).any())
 
 
 def _text(values: pa.Array, zone: str) -> pa.Array:

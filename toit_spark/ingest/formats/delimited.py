@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from toit_spark.ingest.arrays import TEXT_CODES, Ints, Mask, mask, matches, plain
+from toit_spark.ingest.arrays import Ints, Mask, mask, matches, plain, text_of
 from toit_spark.ingest.chunk import Chunk
 from toit_spark.ingest.columns import Partition, Request, Selection
 from toit_spark.ingest.formats.blocks import Block, Quotes, line_ends
-from toit_spark.ingest.formats.encoding import UNREADABLE
+from toit_spark.ingest.formats.encoding import UNREADABLE, has_unreadable
 from toit_spark.ingest.formats.header import HEADER_ROWS, find_header, note_rows_above
 from toit_spark.ingest.tally import Example, Place, Tally, quote
 from toit_spark.text import counted
@@ -36,7 +36,7 @@ class Delimited:
     def parse(self, block: Block, tally: Tally) -> Chunk:
         records = _Records(block, self.delimiter, tally)
         wanted = sorted(set(self.selection.positions.values())) or [0]
-        table, misshapen = self._read(records.data, wanted)
+        table, misshapen = self._read(records, wanted)
         rows = None  # the record of each row, where they differ
         if misshapen:
             rows = np.delete(np.arange(len(table) + len(misshapen)), list(misshapen))
@@ -47,11 +47,11 @@ class Delimited:
                 return f"has {counted(misshapen[record], 'field')} where {self.width} are expected"
 
             records.reject(faulty, miscounted)
-        if not records.data.isascii() and UNREADABLE.encode() in records.data:
+        if has_unreadable(records.data):
             rows = np.arange(len(table)) if rows is None else rows
             garbled = np.zeros(len(table), bool)
             for column in table.columns:
-                garbled |= mask(pc.match_substring(plain(column).cast(pa.string()), UNREADABLE))
+                garbled |= mask(pc.match_substring(plain(column), UNREADABLE))
             records.reject(
                 rows[garbled], lambda _: "has bytes that its encoding cannot read (see --encoding)"
             )
@@ -68,9 +68,9 @@ class Delimited:
             partition=self.selection.partition(len(table)),
         )
 
-    def _read(self, data: bytes, wanted: Sequence[int]) -> tuple[pa.Table, dict[int, int]]:
+    def _read(self, records: "_Records", wanted: Sequence[int]) -> tuple[pa.Table, dict[int, int]]:
         """The rows, and the number of fields of each record that has too few or too many."""
-        misshapen = {}
+        data, misshapen = records.data, {}
 
         def skip(row: Any) -> str:
             misshapen[row.number - 1] = row.actual_columns
@@ -85,11 +85,11 @@ class Delimited:
             pyarrow.csv.ParseOptions(
                 delimiter=self.delimiter,
                 ignore_empty_lines=False,
-                newlines_in_values=True,
+                newlines_in_values=records.quoted is not None,
                 invalid_row_handler=skip,
             ),
             pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(names, TEXT_CODES), include_columns=names
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string()), include_columns=names
             ),
         )
         return table, misshapen
@@ -101,7 +101,7 @@ class _Records:
     def __init__(self, block: Block, delimiter: str, tally: Tally) -> None:
         self.block, self.delimiter, self.tally = block, delimiter, tally
         self.data = block.data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
-        self._quoted: Mask | None = None  # which line ends are inside quotes, if any are
+        self.quoted: Mask | None = None  # which line ends are inside quotes, if any are
         if b'"' in self.data:
             self._follow_quotes()
 
@@ -124,19 +124,17 @@ class _Records:
             self.tally.open_quotes.add(self.block.start.file)
             self.data = b""
         elif inside.any():
-            self._quoted = inside
+            self.quoted = inside
 
     @cached_property
     def texts(self) -> pa.Array:
         ends = np.flatnonzero(line_ends(self.data))
-        ends = ends if self._quoted is None else ends[~self._quoted]
-        offsets = np.concatenate([[0], ends + 1, [len(self.data)]])
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self.data)]
-        return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
+        ends = ends if self.quoted is None else ends[~self.quoted]
+        return text_of(self.data, np.concatenate([[0], ends + 1, [len(self.data)]]))
 
     def place(self, record: int) -> Place:
-        if self._quoted is not None and record:
-            return self.block.place(np.flatnonzero(~self._quoted)[record - 1] + 1)
+        if self.quoted is not None and record:
+            return self.block.place(np.flatnonzero(~self.quoted)[record - 1] + 1)
         return self.block.place(record)
 
     def blank(self, records: Ints) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from toit_spark.errors import DataError
+from toit_spark.ingest.arrays import text_of
 from toit_spark.ingest.chunk import Settled
 from toit_spark.ingest.conventions import ENCODING
 from toit_spark.ingest.formats.blocks import Block, Stream
@@ -103,6 +104,11 @@ def as_utf8(block: Block, encoding: str | None, tally: Tally, settled: Settled) 
     )
 
 
+def has_unreadable(data: bytes) -> bool:
+    mark = UNREADABLE.encode()
+    return mark[:1] in data and mark in data  # the search for one byte is many times faster
+
+
 def assumed_note(encoding: str) -> str:
     return f"{{}}: not UTF-8, so {encoding} was assumed. If names look garbled, pass --encoding NAME."
 
@@ -112,9 +118,8 @@ def _is_ascii(data: bytes) -> bool:
 
 
 def _is_utf8(data: bytes) -> bool:
-    offsets = pa.py_buffer(np.array([0, len(data)], np.int64))
     try:
-        pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(data)]).validate(full=True)
+        text_of(data, np.array([0, len(data)])).validate(full=True)
     except pa.ArrowInvalid:
         return False
     return True

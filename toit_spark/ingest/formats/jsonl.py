@@ -14,7 +14,7 @@ from toit_spark.ingest.chunk import Chunk, Field
 from toit_spark.ingest.columns import Partition, Request, Selection, fold
 from toit_spark.ingest.formats.blocks import Block, line_ends
 from toit_spark.ingest.formats.cells import cells_array, is_blank
-from toit_spark.ingest.formats.encoding import UNREADABLE
+from toit_spark.ingest.formats.encoding import UNREADABLE, has_unreadable
 from toit_spark.ingest.tally import Example, Tally, quote
 from toit_spark.options import Options
 
@@ -49,7 +49,7 @@ class JsonLines:
         """Arrow's reading, if every line has every value in the expected type."""
         import pyarrow.json
 
-        if not self.keys or UNREADABLE.encode() in data or not data.lstrip().startswith(b"{"):
+        if not self.keys or has_unreadable(data) or not data.lstrip().startswith(b"{"):
             return None
         try:
             table = pyarrow.json.read_json(

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.ingest.arrays import Coded, Ints, coded, filled, mask, matches
+from toit_spark.ingest.arrays import Coded, Ints, coded, filled, mask, matches, octets_of, text_of
 from toit_spark.ingest.chunk import Chunk
 from toit_spark.ingest.columns import Partition, Request, Selection
 from toit_spark.ingest.formats.blocks import Block, line_ends
@@ -16,7 +17,6 @@ from toit_spark.ingest.tally import Example, Tally, quote
 _COLUMNS = ("transaction", "item", "utility", "period")
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 _TRANSACTION = re.compile(rf"[^:,;|\"]+:\s*{_NUMBER}\s*:[-+.0-9eE\s]*(:[^:,;|]*)?")
-_NOT_TRANSACTIONS = ("#", "%", "@")
 _LINE_BITS = 44  # a key is the file's number and, in these bits, the line's
 
 
@@ -49,7 +49,7 @@ class Spmf:
             fields, lines = fields.filter(~wrong), lines[~wrong]
         items, utilities = (pc.ascii_split_whitespace(_field(fields, position)) for position in (0, 2))
         periods = _field(fields, 3) if self.fields == 4 else None
-        amounts = _whole_numbers(utilities.flatten(), signed=True)
+        amounts = _integers(utilities.flatten())
         if len(faulty := _reject(block, lines, items, utilities, amounts, periods, tally)):
             kept = np.delete(np.arange(len(lines)), faulty)
             lines, items, amounts = lines[kept], items.take(kept), utilities.take(kept).flatten()
@@ -58,7 +58,7 @@ class Spmf:
         # Every split of a file has fewer lines than twice its bytes, so keys cannot meet.
         first = 2 * block.start.split + block.start.line
         owners = np.repeat(lines, sizes)
-        columns = [self._keys(lines + first, sizes), _whole_numbers(items.flatten(), signed=False), amounts]
+        columns = [self._keys(lines + first, sizes), items.flatten(), amounts]
         if periods is not None:
             values, codes = coded(periods)
             columns.append(Coded(values, np.repeat(codes, sizes)).to_arrow())
@@ -81,13 +81,11 @@ class Spmf:
 def sniff_spmf(
     lines: list[str], file: str, partition: Partition, request: Request, number: tuple[int, ...]
 ) -> Spmf | None:
-    data = [
-        line.strip() for line in lines if line.strip() and not line.lstrip().startswith(_NOT_TRANSACTIONS)
-    ]
+    data = list(islice((line for line in map(str.strip, lines) if line and line[0] not in "#%@"), 10))
     if data:
         # A title with a clock in it looks like a transaction; the rows below it do not.
-        fitting = [line for line in data[:10] if _TRANSACTION.fullmatch(line)]
-        if 2 * len(fitting) < len(data[:10]) or not (data[0] in fitting or re.match("[0-9 ]+:", data[0])):
+        fitting = [line for line in data if _TRANSACTION.fullmatch(line)]
+        if 2 * len(fitting) < len(data) or not (data[0] in fitting or re.match("[0-9 ]+:", data[0])):
             return None
         fields = max(line.count(":") for line in fitting) + 1
     elif any(line.startswith("@") for line in lines):
@@ -98,32 +96,25 @@ def sniff_spmf(
 
 
 def _lines(data: bytes) -> pa.Array:
-    offsets = np.concatenate([[0], np.flatnonzero(line_ends(data)) + 1, [len(data)]]).astype(np.int32)
-    text = pa.Array.from_buffers(
-        pa.string(), len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-    )
-    return pc.ascii_trim_whitespace(text)
+    offsets = np.concatenate([[0], np.flatnonzero(line_ends(data)) + 1, [len(data)]])
+    return pc.ascii_trim_whitespace(text_of(data, offsets))
 
 
 def _field(fields: pa.Array, position: int) -> pa.Array:
-    return pc.ascii_trim_whitespace(pc.list_element(fields, position))
+    return pc.ascii_trim_whitespace(fields.values.take(filled(fields.offsets, 0)[:-1] + position))
 
 
-def _whole_numbers(words: pa.Array, signed: bool) -> pa.Array:
-    """The words as int64 if that loses nothing, not even an item's leading zero, and else as they are."""
-    if not len(words):
+def _integers(words: pa.Array) -> pa.Array:
+    """The words as int64 if they all are such, and else as they are."""
+    parts = octets_of(words)
+    if (
+        parts is None or parts[0].max() > ord("9") or (parts[0] == ord(".")).any()
+    ):  # Arrow would read 0x10 too
         return words
-    offsets = np.frombuffer(words.buffers()[1], np.int32)[words.offset : words.offset + len(words) + 1]
-    octets = np.frombuffer(words.buffers()[2], np.uint8)
     try:
-        numbers = words.cast(pa.int64())
+        return words.cast(pa.int64())
     except pa.ArrowInvalid:
         return words
-    if octets[offsets[0] : offsets[-1]].max() > ord("9"):  # Arrow reads hexadecimal too
-        return words
-    if not signed and ((octets[offsets[:-1]] <= ord("0")) & (np.diff(offsets) > 1)).any():
-        return words
-    return numbers
 
 
 def _reject(
@@ -142,7 +133,7 @@ def _reject(
         wrong = ~matches(amounts, _NUMBER)
         owners = filled(pc.list_parent_indices(utilities), 0)[wrong]
         words = dict(zip(owners.tolist(), amounts.filter(wrong).to_pylist(), strict=True))
-    bad = (sizes != counts) | (filled(pc.binary_length(pc.list_element(items, 0)), 0) == 0)
+    bad = (sizes != counts) | (filled(pc.binary_length(_field(items, 0)), 0) == 0)
     bad[list(words)] = True
     if periods is not None:
         bad |= mask(pc.equal(periods, ""))

@@ -28,7 +28,7 @@ from toit_spark.ingest.tally import Place, Tally
 EMPTY = "{}: empty, and passed over."
 
 _HEAD = 2**18
-_SNIFFED_LINES = 200
+_SNIFFED_LINES = 120
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _CONTENT = re.compile(rb"(?:^|[\r\n])[ \t]*[^#%@\s]")
 
