@@ -21,6 +21,7 @@ demo: $(VENV)/.has-core journey
 demo-spark: $(VENV)/.has-spark journey
 	@scripts/require.sh java
 	$(SPARK_ENV) spark-submit --master 'local[*]' --properties-file conf/spark.properties \
+		--driver-java-options -Dlog4j2.configurationFile=conf/log4j2.properties \
 		jobs/mine.py $(DEMO) --output build/demo-spark.html
 	@echo "The report is at $(CURDIR)/build/demo-spark.html"
 

@@ -59,7 +59,6 @@ class Cluster:
 
 
 def _start() -> "SparkSession":
-    from pyspark import SparkConf, SparkContext
     from pyspark.sql import SparkSession
 
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
@@ -68,12 +67,17 @@ def _start() -> "SparkSession":
         raise SetupError("Spark needs Java 17, and none was found. Install it, or use --engine local.")
     builder = SparkSession.builder
     try:
-        if submitted:
-            SparkContext._ensure_initialized()  # so that SparkConf sees what spark-submit was given
-        # spark-submit names a job after its file unless it has --name.
-        if SparkConf().get("spark.app.name", "mine.py") == "mine.py":
+        if not (submitted and _is_named()):
             builder = builder.appName("toit-spark")
         return builder.getOrCreate()
     except Exception as error:  # py4j's and pyspark's errors share no narrower base
         reason = " ".join(str(error).split("\n\tat ")[0].split())
         raise SetupError(f"Spark did not start: {reason}\nIt needs Java 17 and a master in reach.") from error
+
+
+def _is_named() -> bool:
+    """Whether spark-submit had --name, without which it calls every job after its file."""
+    from pyspark import SparkConf, SparkContext
+
+    SparkContext._ensure_initialized()  # so that SparkConf sees what spark-submit was given
+    return SparkConf().get("spark.app.name", "mine.py") != "mine.py"

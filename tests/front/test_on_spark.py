@@ -5,6 +5,7 @@ import subprocess
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,6 +15,7 @@ from tests.output.results import night, publish, result_of
 from toit_spark import SetupError, mine
 from toit_spark.cluster import Cluster
 from toit_spark.output.destination import Destination
+from toit_spark.output.hadoop import HadoopStore
 
 ROOT = Path(__file__).parents[2]
 
@@ -49,6 +51,14 @@ def test_output_goes_through_the_clusters_file_system(spark, tmp_path):
     ]
     with pytest.raises(SetupError, match="Cannot write --output nowhere://localhost/a.json: .*No FileSystem"):
         publish("nowhere://localhost/a.json", [["a"]], cluster=cluster)
+
+
+def test_a_file_is_replaced_where_a_plain_rename_refuses_as_on_hdfs(spark, tmp_path):
+    store, target = HadoopStore(spark, tmp_path.as_uri()), tmp_path / "latest.json"
+    store._filesystem = SimpleNamespace(create=store._filesystem.create, rename=lambda *_: False)
+    target.write_text("old")
+    store.put(target.as_uri(), b"new")
+    assert target.read_text() == "new"
 
 
 def test_a_local_output_in_cluster_mode_is_warned_of(spark, tmp_path, monkeypatch):

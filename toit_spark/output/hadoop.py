@@ -1,29 +1,15 @@
 """A store on the cluster's own file system, with the cluster's own connectors and credentials."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from py4j.protocol import Py4JError
-from pyspark.errors import PySparkException
-
 from toit_spark.output.stores import Kind, Store
-from toit_spark.storage import scheme_of
+from toit_spark.storage import as_os_errors, scheme_of
 
 _OBJECT_STORES = {"s3", "s3a", "s3n", "gs", "oss", "obs", "cos", "cosn", "swift", "wasb", "wasbs"}
 
 
-@contextmanager
-def _as_os_errors() -> Iterator[None]:
-    try:
-        yield
-    except (Py4JError, PySparkException) as error:
-        cause = getattr(error, "java_exception", None)
-        raise OSError((str(error) if cause is None else cause.toString()).partition("\n")[0]) from None
-
-
 class HadoopStore(Store):
-    @_as_os_errors()
+    @as_os_errors()
     def __init__(self, session: Any, url: str) -> None:
         self._jvm = session._jvm
         self._hadoop = self._jvm.org.apache.hadoop.fs
@@ -31,14 +17,14 @@ class HadoopStore(Store):
         self._filesystem = self._hadoop.Path(url).getFileSystem(self._conf)
         self.renames = scheme_of(url) not in _OBJECT_STORES
 
-    @_as_os_errors()
+    @as_os_errors()
     def kind(self, path: str) -> Kind:
         place = self._hadoop.Path(path)
         if not self._filesystem.exists(place):
             return None
         return "folder" if self._filesystem.getFileStatus(place).isDirectory() else "file"
 
-    @_as_os_errors()
+    @as_os_errors()
     def names(self, folder: str) -> list[str]:
         if not self.kind(folder):
             return []
@@ -46,20 +32,20 @@ class HadoopStore(Store):
             status.getPath().getName() for status in self._filesystem.listStatus(self._hadoop.Path(folder))
         ]
 
-    @_as_os_errors()
+    @as_os_errors()
     def read(self, path: str) -> bytes:
         content = self._jvm.java.io.ByteArrayOutputStream()
         stream = self._filesystem.open(self._hadoop.Path(path))
         self._jvm.org.apache.hadoop.io.IOUtils.copyBytes(stream, content, self._conf, True)
         return bytes(content.toByteArray())
 
-    @_as_os_errors()
+    @as_os_errors()
     def write(self, path: str, content: bytes) -> None:
         stream = self._filesystem.create(self._hadoop.Path(path), True)
         stream.write(content)
         stream.close()  # not after a failed write, since closing is what makes an object appear
 
-    @_as_os_errors()
+    @as_os_errors()
     def move(self, source: str, target: str) -> None:
         old, new = self._hadoop.Path(source), self._hadoop.Path(target)
         if self._filesystem.rename(old, new):
@@ -70,6 +56,6 @@ class HadoopStore(Store):
         overwrite[0] = rename.OVERWRITE
         self._hadoop.FileContext.getFileContext(new.toUri(), self._conf).rename(old, new, overwrite)
 
-    @_as_os_errors()
+    @as_os_errors()
     def remove(self, path: str) -> None:
         self._filesystem.delete(self._hadoop.Path(path), True)
