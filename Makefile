@@ -12,7 +12,7 @@ DEMO := $(JOURNEY)/transactions.parquet -k 100 \
 	--join $(JOURNEY)/products.parquet product_id --label product_type \
 	--min-support 50 --min-length 2 --closed
 
-.PHONY: demo demo-spark journey test lint bench
+.PHONY: demo demo-spark journey pack test lint bench
 
 demo: $(VENV)/.has-core journey
 	"$(BIN)/toit" mine $(DEMO) --output build/demo.html
@@ -28,9 +28,19 @@ demo-spark: $(VENV)/.has-spark journey
 journey: | $(VENV)/.has-core
 	@"$(BIN)/python" -m scripts.journey
 
-test: $(VENV)/.has-dev
+test: $(VENV)/.has-dev $(VENV)-spark35/.has-spark
 	@scripts/require.sh java chromium
 	$(SPARK_ENV) pytest $(ARGS)
+
+# For spark-submit --archives: this package and all that it needs but pyspark, which clusters supply.
+pack: | $(VENV)/pyvenv.cfg
+	rm -rf build/environment
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --target build/environment/packages '.[cluster]'
+	sed "s/@VERSION@/$$("$(BIN)/python" -c 'import sysconfig; print(sysconfig.get_python_version())')/" \
+		conf/archive-python.sh > build/environment/python
+	chmod +x build/environment/python
+	tar -czf build/environment.tar.gz -C build/environment python packages
+	@echo "The archive is at $(CURDIR)/build/environment.tar.gz"
 
 lint: $(VENV)/.has-dev
 	"$(BIN)/ruff" check .
@@ -44,6 +54,12 @@ bench: $(VENV)/.has-dev journey
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv "$(VENV)" || { rm -f "$@"; exit 1; }
+
+# Managed clusters still run Spark 3.5, so one test does too.
+$(VENV)-spark35/.has-spark: pyproject.toml | $(VENV)/pyvenv.cfg
+	"$(BIN)/python" -m venv "$(@D)"
+	"$(@D)/bin/python" -m pip install --quiet --disable-pip-version-check -e '.[cluster]' 'pyspark>=3.5,<3.6'
+	@touch "$@"
 
 # A stamp for each extra of pyproject.toml; "core" is none of them.
 $(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
