@@ -28,6 +28,7 @@ from toit_spark.search.ranking import items_of
 from toit_spark.search.riu import best_single_items
 
 _USUAL_LOADING_SECONDS = 15
+_SECONDS_TO_REPORT = 4  # tasks stop at the time limit by themselves; a shuffle has to be cancelled
 _LEAST_SCOUTING_SECONDS = 2  # so that a limit spent on reading still leaves some sets to show
 
 
@@ -111,21 +112,22 @@ def _search(
         search.nodes = scout(
             log, question, len(items.names), max(deadline, time.time() + _LEAST_SCOUTING_SECONDS)
         )
-    if time.time() >= deadline:
+    if time.time() >= deadline or question.overflows:
         return search
-    progress.update(*question.describe(ranking.threshold, 0))
-    plan = plan_groups(log, question, items.secondary(rules, ranking.threshold), task_memory)
-    if not plan.groups:
-        return _Search(proven_ratio=0.0, nodes=search.nodes)
-    if plan.largest_bytes > task_memory:
-        search.warnings.append(
-            f"Some tasks were given up to {plan.largest_bytes:,} bytes of rows, more than --task-memory "
-            f"({task_memory:,}), since splitting them further would have multiplied the shuffle. "
-            "That does not change the answer."
-        )
-    waves = Waves(log, question, plan)
-    while waves.proven > ranking.threshold and time.time() < deadline and not question.overflows:
-        waves.advance(deadline)
-        progress.update(*question.describe(ranking.threshold, ranking.count_reaching(waves.proven)))
-    nodes = search.nodes + sum(wave["nodes"] for wave in waves.records)
-    return _Search(waves.proven, nodes, waves.records, search.warnings)
+    with log.jobs.until(deadline + _SECONDS_TO_REPORT):
+        progress.update(*question.describe(ranking.threshold, 0))
+        plan = plan_groups(log, question, items.secondary(rules, ranking.threshold), task_memory)
+        if plan.largest_bytes > task_memory:
+            search.warnings.append(
+                f"Some tasks were given up to {plan.largest_bytes:,} bytes of rows, more than --task-memory "
+                f"({task_memory:,}), since splitting them further would have multiplied the shuffle. "
+                "That does not change the answer."
+            )
+        waves = Waves(log, question, plan)
+        search.proven_ratio = waves.proven
+        while waves.proven > ranking.threshold and time.time() < deadline and not question.overflows:
+            search.waves.append(waves.advance(deadline))
+            search.proven_ratio = waves.proven
+            progress.update(*question.describe(ranking.threshold, ranking.count_reaching(waves.proven)))
+    search.nodes += sum(wave["nodes"] for wave in search.waves)
+    return search

@@ -1,5 +1,7 @@
 """All that the engine asks of Spark, in calls that Spark 3.5, Spark 4 and Spark Connect share."""
 
+import threading
+import time
 import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -68,6 +70,28 @@ class Jobs:
             self._held.close()
         if isinstance(failure, SPARK_FAILURES):
             raise explain(failure) from failure
+
+    @contextmanager
+    def until(self, deadline: float) -> Iterator[None]:
+        """Leave the block in silence if one of its jobs is still running at a time of time.time()."""
+        left, cancelled = threading.Event(), threading.Event()
+
+        def watch() -> None:
+            while not left.wait(0.5):
+                if time.time() > deadline:
+                    cancelled.set()
+                    self.cancel()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        except SPARK_FAILURES:
+            if not cancelled.is_set():
+                raise
+        finally:
+            left.set()
+            watcher.join()
 
     @property
     def slots(self) -> int:

@@ -10,15 +10,15 @@ from toit_spark.engines.question import Question
 from toit_spark.engines.spark.blocks import Log
 from toit_spark.engines.spark.counting import admitted
 from toit_spark.engines.spark.jobs import Keyed
-from toit_spark.engines.spark.worker import Orders, Solo
+from toit_spark.engines.spark.worker import Budget, Orders, Solo
 from toit_spark.search.database import holding_all
-from toit_spark.search.model import Database, Ints
+from toit_spark.search.model import UNLIMITED, Database, Ints
 from toit_spark.search.ranking import least_ratio
 from toit_spark.search.rounds import Rounds
 from toit_spark.search.task import whole_search
 
 _WORK_A_LINE = 20
-_MOST_WORK = 2 * 10**9
+_MOST_WORK = 10**9
 _SAMPLE_SUPPORT = 5  # from which a set's figures in a small sample say something about the log
 
 
@@ -31,7 +31,7 @@ def scout(log: Log, question: Question, items: int, deadline: float) -> int:
         bar=least_ratio(Fraction(0)),  # a sample's ratios are not the log's
         sets=[],
         wants_all=False,
-        budget=min(_WORK_A_LINE * log.blocks.lines, _MOST_WORK),
+        budget=Budget(min(_WORK_A_LINE * log.blocks.lines, _MOST_WORK), UNLIMITED),
         deadline=deadline,
     )
     # Where rare sets win, they lie in the best basket's block. Frequent ones show in any block.

@@ -17,10 +17,10 @@ from toit_spark.engines.spark.blocks import Log
 from toit_spark.engines.spark.branches import Branch, cut, unite
 from toit_spark.engines.spark.jobs import Keyed, Parcels, Shared
 from toit_spark.engines.spark.planning import Plan, project
-from toit_spark.engines.spark.worker import Assignment, Orders, Report, search
+from toit_spark.engines.spark.worker import UNPROVEN, Assignment, Budget, Orders, Report, search
 from toit_spark.search.model import Database
 
-_FIRST_WAVE_WORK = 6 * 10**8  # of all slots together: a few seconds of one core
+_FIRST_WAVE = Budget(work=250_000_000, nodes=80_000)  # of all slots together: a few seconds of one core
 _MOST_TASK_WORK = 2 * 10**9  # about half a minute, so that the threshold spreads and a lost task costs little
 _LEAD = 0.5  # how far a group may search below the one that lags most
 
@@ -33,25 +33,26 @@ class Waves:
         self._groups = log.jobs.share(plan.groups)
         self._rows = project(log, self._groups, question.rules.closed)
         self._open = [Assignment(group, math.inf) for group in range(len(plan.groups))]
-        self._budget = self._work = 0
-        self.records: list[dict[str, Any]] = []
+        self._number = 0
+        self._budget = self._done = Budget(0, 0)
 
     @property
     def proven(self) -> float:
         """The ratio from which no set has been missed."""
         return max((assignment.proven for assignment in self._open), default=0.0)
 
-    def advance(self, deadline: float) -> None:
-        """Run one wave. The search is complete once `proven` is no more than the ranking's threshold."""
+    def advance(self, deadline: float) -> dict[str, Any]:
+        """Run one wave, and return its record."""
+        self._number += 1
         ranking, slots, started = self._question.ranking, self._jobs.slots, time.perf_counter()
         # Work grows steeply as the guess falls, and the groups that lag may yet make the lead needless.
-        level = max(min(one.guess if one.branches else one.proven, one.proven) for one in self._open)
-        lowest = 0.0 if level == math.inf else _LEAD * level
-        due = [one for one in self._open if (one.guess if one.branches else one.proven) >= lowest]
-        waiting = [one for one in self._open if (one.guess if one.branches else one.proven) < lowest]
+        lowest = _LEAD * max((one.level for one in self._open if one.level < UNPROVEN), default=0.0)
+        due = [one for one in self._open if one.level >= lowest]
+        waiting = [one for one in self._open if one.level < lowest]
         assignments = _deal(due, slots)
-        self._budget = min(
-            max(_FIRST_WAVE_WORK // slots, self._work // slots, self._budget * 5 // 4), _MOST_TASK_WORK
+        self._budget = Budget(
+            min(_next_budget(_FIRST_WAVE.work, self._done.work, self._budget.work, slots), _MOST_TASK_WORK),
+            _next_budget(_FIRST_WAVE.nodes, self._done.nodes, self._budget.nodes, slots),
         )
         orders = Orders(
             self._question.rules,
@@ -62,18 +63,23 @@ class Waves:
             self._budget,
             deadline,
             lowest_guess=lowest,
-            quota=math.inf if self.records else ranking.k / len(assignments),
+            # At first no group knows how low the answer ends, and together they need only k sets to learn it.
+            quota=ranking.k / len(assignments) if self._number == 1 else math.inf,
         )
         threshold, reports = ranking.threshold, []
-        self._jobs.name(f"wave {len(self.records) + 1}, threshold {threshold:.4g}")
+        self._jobs.name(f"wave {self._number}, threshold {threshold:.4g}")
         with self._jobs.sharing((orders, assignments)) as wave:
             for report in self._tasks(wave).collect():
                 ranking.offer(report.sets)
                 reports.append(report._replace(sets=[]))
         assert len(reports) == len(assignments), "a task has not reported"
         self._open = _still_open([*waiting, *(report.left for report in reports)], ranking.threshold)
-        self._work += sum(report.work for report in reports)
-        self._record(threshold, assignments, reports, time.perf_counter() - started)
+        self._done = Budget(
+            self._done.work + sum(report.work for report in reports),
+            self._done.nodes + sum(report.nodes for report in reports),
+        )
+        seconds = round(time.perf_counter() - started, 4)
+        return {"threshold": threshold, "seconds": seconds, **self._figures(assignments, reports)}
 
     def _tasks(self, wave: Shared[Wave]) -> Parcels:
         """Groups run where their rows are stored. Only the rows of handed-back branches move again."""
@@ -85,27 +91,24 @@ class Waves:
             parts.append(moved.map(partial(_search_branches, self._groups, wave)))
         return reduce(Parcels.union, parts)
 
-    def _record(
-        self, threshold: float, tasks: list[Assignment], reports: list[Report], seconds: float
-    ) -> None:
-        is_first = not self.records
-        moved = [
-            report.entries for task, report in zip(tasks, reports, strict=True) if task.branches or is_first
-        ]
-        self.records.append(
-            {
-                "threshold": threshold,
-                "tasks": len(tasks),
-                "nodes": sum(report.nodes for report in reports),
-                "shuffled_lines": sum(moved),
-                "split_prefixes": self._split_prefixes * is_first,
-                "unfinished_tasks": sum(bool(report.left.branches) for report in reports),
-                "seconds": round(seconds, 4),
-                "task_nodes": [report.nodes for report in reports],
-                "task_work": [report.work for report in reports],
-                "task_seconds": [round(report.seconds, 4) for report in reports],
-            }
-        )
+    def _figures(self, tasks: list[Assignment], reports: list[Report]) -> dict[str, Any]:
+        is_first = self._number == 1
+        moved = [one.entries for task, one in zip(tasks, reports, strict=True) if task.branches or is_first]
+        return {
+            "tasks": len(tasks),
+            "nodes": sum(report.nodes for report in reports),
+            "shuffled_lines": sum(moved),
+            "split_prefixes": self._split_prefixes * is_first,
+            "unfinished_tasks": sum(bool(report.left.branches) for report in reports),
+            "task_nodes": [report.nodes for report in reports],
+            "task_work": [report.work for report in reports],
+            "task_seconds": [round(report.seconds, 4) for report in reports],
+        }
+
+
+def _next_budget(first: int, done: int, last: int, slots: int) -> int:
+    """A wave may do twice what all before it did. So waves are few, yet no task is a large part of all."""
+    return max(max(first, 2 * done) // slots, last * 5 // 4) + 1
 
 
 def _deal(due: list[Assignment], slots: int) -> list[Assignment]:

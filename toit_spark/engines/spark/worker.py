@@ -1,6 +1,7 @@
 """What one task does on its executor: the search, on one thread and to a budget."""
 
 import math
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +13,17 @@ from toit_spark.search.model import Bar, Database, Node, Rules
 from toit_spark.search.ranking import Found, Ranking
 from toit_spark.search.rounds import Rounds, open_task
 
-_SLICE_WORK = 1_000_000
-_PASSES = 25  # over its own rows, which a task may make beside its budget
+UNPROVEN = sys.float_info.max  # a group that has been tried, unlike one at infinity
+
+_LEAST_SLICES = 64
+_MOST_SLICE_WORK = 3_000_000
+_CAREFUL = 0.45  # of the last proven ratio
+_PASSES = 40  # over its own rows, which a task may make beside its budget
+
+
+class Budget(NamedTuple):
+    work: int  # in database entries visited
+    nodes: int
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Orders:
     bar: Bar
     sets: list[Found]  # the driver's best so far, so that a task's finds raise the bar at once
     wants_all: bool
-    budget: int  # of work
+    budget: Budget
     deadline: float  # on the clock of time.time()
     lowest_guess: float = 0.0  # a group that is proven down to this waits for the next wave
     quota: float = math.inf  # and so does one that has found so many sets
@@ -38,6 +48,11 @@ class Assignment(NamedTuple):
     proven: float
     guess: float = math.inf
     branches: list[Branch] | None = None
+
+    @property
+    def level(self) -> float:
+        """How far down the group has come."""
+        return self.guess if self.branches else self.proven
 
 
 class Report(NamedTuple):
@@ -56,16 +71,18 @@ class Solo(Crew):
         super().__init__(orders.rules, Ranking(orders.k, orders.bar), threads=1)
         self.ranking.offer(orders.sets)
         self.stack: list[Node] = []
-        self._orders, self._budget = orders, orders.budget + _PASSES * entries
+        self._orders, self._most_work = orders, orders.budget.work + _PASSES * entries
+        self._slice_work = min(orders.budget.work // _LEAST_SLICES, _MOST_SLICE_WORK)
 
     def has_time(self) -> bool:
         overflows = self._orders.wants_all and self.ranking.is_full
-        return self.work < self._budget and time.time() < self._orders.deadline and not overflows
+        within_budget = self.work < self._most_work and self.nodes < self._orders.budget.nodes
+        return within_budget and time.time() < self._orders.deadline and not overflows
 
     def run(self, begin: Callable[[], list[Node]], guess: float, may_go_on: Callable[[], bool]) -> bool:
         self.stack = begin()
         while self.stack and may_go_on():
-            self.stack += self.advance(self.stack.pop(), guess, _SLICE_WORK)
+            self.stack += self.advance(self.stack.pop(), guess, self._slice_work)
         return not self.stack
 
 
@@ -94,7 +111,11 @@ def _run_rounds(
 
     if crew.has_time():
         rounds.run(may_go_on)
-    return Assignment(assignment.group, rounds.proven, rounds.guess, [*map(branch_of, crew.stack)] or None)
+    # A bold guess may be far too low to finish. The next wave then starts with a careful one, which is kept.
+    is_careful = max(rounds.guess, crew.ranking.threshold) >= _CAREFUL * rounds.proven
+    if crew.stack and (is_careful or rounds.proven == assignment.proven < math.inf):
+        return Assignment(assignment.group, rounds.proven, rounds.guess, [*map(branch_of, crew.stack)])
+    return Assignment(assignment.group, min(rounds.proven, UNPROVEN))
 
 
 def _finish_round(crew: Solo, group: Branch, assignment: Assignment, rows: Database) -> list[Branch]:
