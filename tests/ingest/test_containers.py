@@ -112,7 +112,7 @@ def test_the_limit_on_unpacking(pack, tmp_path, monkeypatch):
 
 
 def test_the_limit_on_a_sheet(tmp_path):
-    book = openpyxl.Workbook(write_only=False)
+    book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1048576"] = "transaction", "stray"
     book.save(tmp_path / "log.xlsx")
     assert "XFD1048576" in refusal(tmp_path / "log.xlsx")
@@ -164,6 +164,17 @@ def test_parquet_row_groups_outside_the_window_are_not_read(tmp_path):
     assert "damaged" in refusal(path, time="day")
 
 
+@pytest.mark.parametrize(
+    "kind", [pa.date64(), *(pa.timestamp(unit) for unit in ("s", "ms", "us", "ns"))], ids=str
+)
+def test_row_groups_inside_the_window_are_kept_in_any_unit(kind, tmp_path):
+    table = as_table()
+    path = save(
+        tmp_path / "log", parquet(table.set_column(3, "day", table["day"].cast(kind)), row_group_size=1)
+    )
+    assert read(path, time="day", since=datetime(2026, 2, 3), until=datetime(2026, 3, 1))[0] == EXPECTED[2:4]
+
+
 @pytest.mark.parametrize("form", [lambda table: table, pa.Table.to_pandas, pl.from_arrow, parquet])
 def test_typed_rows_that_are_empty_or_lack_values(form, tmp_path):
     def data(last):
@@ -179,6 +190,8 @@ def test_pandas_and_polars_types():
     frame = as_table().to_pandas().astype({"item": "category"}).set_index("transaction")
     assert read(frame, time="day")[0] == EXPECTED
     assert read(pl.from_arrow(as_table()).cast({"item": pl.Categorical}).lazy(), time="day")[0] == EXPECTED
+    monthly = as_table().to_pandas().assign(period=lambda frame: pd.to_datetime(frame.day).dt.to_period("M"))
+    assert read(monthly)[0] == EXPECTED
     mixed = pd.DataFrame({"transaction": [1, "1"], "item": [7.0, "007"], "utility": [1.125, "2,50"]})
     assert read(mixed)[0] == [("1", "007", Decimal("2.5"), "all"), ("1", "7", Decimal("1.125"), "all")]
 
@@ -190,7 +203,8 @@ def test_a_nested_column_is_refused(column):
 
 
 def test_spmf_as_published(tmp_path):
-    text = "@CONVERTED_FROM_TEXT\r\n@ITEM=1=green tea\r\n# note\r\n% note\r\n1 4294967297 :999:-5  7:0\r\n\r\n1:2:2:1"
+    text = "@CONVERTED_FROM_TEXT\r\n@ITEM=1=green tea\r\n# note\r\n% note\r\n"
+    text += "1 4294967297 :999:-5  7:0\r\n\r\n1:2:2:1"
     rows, facts = read(save(tmp_path / "log", text))
     assert [row[1:] for row in rows] == [("1", -5, "0"), ("4294967297", 7, "0"), ("1", 2, "1")]
     assert rows[0][0] == rows[1][0] != rows[2][0] and facts.labels == {"1": "green tea"}

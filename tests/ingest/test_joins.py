@@ -44,6 +44,11 @@ def test_dates_from_a_table_of_orders_in_several_files(tmp_path):
     assert [row[3] for row in rows] == ["2026-01", "2026-01", "2026-02"]
 
 
+def test_default_names_are_found_in_a_table_too(table):
+    join = (table("transaction,period\n1,spring\n2,summer\n", "transaction"),)
+    assert [row[3] for row in read(LOG, count=True, join=join)[0]] == ["spring", "spring", "summer"]
+
+
 def test_a_repeated_key_is_named(table):
     message = refusal(LOG, count=True, join=(table("item,name\n7,a\n8,b\n7,a\n"),), skip_bad_lines=True)
     assert "products.csv, line 4" in message and "'7'" in message and "line 2" in message

@@ -35,7 +35,7 @@ class Judge:
     place: Callable[[int], Place]
 
     def choose(self, column: Coded, fits: dict[str, Mask], doubtful: Mask) -> str:
-        """One of two conventions, given the values that each can read and those that they read differently."""
+        """One of two conventions, given the values that each reads and those that they read differently."""
         if self.given:
             return self.given
         first, second = fits

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from toit_spark.errors import DataError
-from toit_spark.ingest.arrays import Coded, Ints, Mask, blanks, either, repeated
+from toit_spark.ingest.arrays import Coded, Ints, Mask, blanks, either, mask, repeated
 from toit_spark.ingest.chunk import Chunk, Field, Settled
 from toit_spark.ingest.columns import Request
 from toit_spark.ingest.conventions import DATE_ORDER, DECIMAL, Judge
@@ -23,12 +23,7 @@ from toit_spark.ingest.periods import ONLY_PERIOD, calendar_periods, outside_win
 from toit_spark.ingest.tally import Example, Tally, Topic, quote
 from toit_spark.ingest.times import Times, read_times
 
-_TOTALS = [
-    spelling + end
-    for word in ("total", "totals", "grand total", "subtotal")
-    for spelling in (word, word.upper(), word.title(), word.capitalize())
-    for end in ("", ":")
-]
+_TOTALS = [word + end for word in ("total", "totals", "grand total", "subtotal") for end in ("", ":")]
 _Values = TypeVar("_Values")
 
 
@@ -47,10 +42,6 @@ class _Conversion:
         self.options, self.roles = converter.request.options, converter.request.roles
         self.chunk, self.tally, self.settled = chunk, tally, settled
         self.columns = chunk.partition | chunk.columns
-        self.period = self.roles.period
-        if self.period and self.roles.period_is_optional:
-            tally.period_column[self.period in self.columns] = chunk.place(0).file
-            self.period = self.period if self.period in self.columns else None
         self.joined: dict[Field, tuple[Lookup, Mask | None]] = {}
         self.faults: list[tuple[Mask, Callable[[int], str]]] = []
         for lookup in converter.lookups:
@@ -58,6 +49,9 @@ class _Conversion:
                 columns, unmatched = lookup.fetch(self._names(lookup.key), fields)
                 self.columns |= columns
                 self.joined |= dict.fromkeys(fields, (lookup, unmatched))
+        self.period = self.roles.period if self.roles.period in self.columns else None
+        if self.roles.period_is_optional:
+            tally.period_column[self.period is not None] = chunk.place(0).file
 
     def lines(self) -> Lines | None:
         roles = self.roles
@@ -66,7 +60,7 @@ class _Conversion:
         factors = [self._numbers(each) for each in roles.factors]
         period = self._needed_names(self.period) if self.period else None
         times = self._times(roles.time) if roles.time else None
-        self._refuse_totals(roles.transaction[0], keys[0])
+        self._refuse_non_lines(keys, item)
         rows = self._good_rows(item, times)
         size = self.chunk.size if rows is None else len(rows)
         if not size:
@@ -119,7 +113,8 @@ class _Conversion:
     def _excluded(self, item: Names, outside: Mask | None) -> Mask | None:
         if not self.options.exclude:
             return None
-        rows, text = item.find([name.strip() for name in self.options.exclude])
+        text, unwanted = item.as_text(), pa.array([name.strip() for name in self.options.exclude])
+        rows = text.rows_where(mask(pc.is_in(text.values, unwanted)))
         if rows is not None:
             rows = rows if item.missing is None else rows & ~item.missing
             met = text.codes[rows if outside is None else rows & ~outside]
@@ -143,10 +138,13 @@ class _Conversion:
 
         self.tally.reject(rows[~empty].tolist(), describe)
 
-    def _refuse_totals(self, field: Field, key: Names) -> None:
-        """A totals row mostly lacks some value, but one that does not would count all money twice."""
-        if pa.types.is_dictionary(key.array.type) and (rows := key.find(_TOTALS)[0]) is not None:
-            self.faults.append((rows, lambda row: f"{self._cell(field, row)} marks a totals row"))
+    def _refuse_non_lines(self, keys: list[Names], item: Names) -> None:
+        """A totals row or a second header mostly has some unreadable value, but not always."""
+        key = self.roles.transaction[0]
+        if (totals := _all_spell([(each, _TOTALS) for each in keys])) is not None:
+            self.faults.append((totals, lambda row: f"{self._cell(key, row)} marks a totals row"))
+        if (headers := _all_spell([(keys[0], [key.name]), (item, [self.roles.item.name])])) is not None:
+            self.faults.append((headers, lambda row: "the header is repeated"))
 
     def _names(self, field: Field) -> Names:
         return self._read(field, partial(read_names, zone=self.options.timezone))
@@ -189,6 +187,10 @@ class _Conversion:
                 f"Column {quote(field.name)} of {self.chunk.place(0).file} has the type {array.type}, "
                 f"which cannot be read as a {field.kind}. A log has one plain value in each column of a line."
             ) from None
+        except pa.ArrowInvalid as error:
+            raise DataError(
+                f"Cannot read column {quote(field.name)} of {self.chunk.place(0).file}: {error}"
+            ) from None
 
     def _judge(self, field: Field, flag: str, option: str | None) -> Judge:
         origin = self.joined[field][0] if field in self.joined else self.chunk
@@ -213,3 +215,18 @@ class _Conversion:
 
     def _value(self, field: Field, row: int) -> str:
         return str(self.columns[field].take([row]).cast(pa.string())[0].as_py() or "")
+
+
+def _all_spell(tests: list[tuple[Names, list[str]]]) -> Mask | None:
+    """The rows on which each column holds one of its words, in any letter case."""
+    rows = None
+    for names, words in tests:
+        if not pa.types.is_dictionary(names.array.type):
+            return None
+        text = names.as_text()
+        lowered = pc.ascii_lower(pa.array([word.strip() for word in words]))
+        found = text.rows_where(mask(pc.is_in(pc.ascii_lower(text.values), lowered)))
+        if found is None:
+            return None
+        rows = found if rows is None else rows & found
+    return rows

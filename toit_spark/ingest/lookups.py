@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from toit_spark.errors import DataError
-from toit_spark.ingest.arrays import Coded, Mask, coded, expanded, filled, nulls
+from toit_spark.ingest.arrays import Coded, Mask, coded, expanded, filled, mask, nulls
 from toit_spark.ingest.chunk import Chunk, Field, Settled
 from toit_spark.ingest.columns import Offer, Request
 from toit_spark.ingest.conventions import DATE_ORDER, DAY_FIRST, DECIMAL, Judge, must_read_again, settle
@@ -38,6 +39,10 @@ class Lookup:
         texts = [each for each, array in self.columns.items() if pa.types.is_string(array.type)]
         return any(each.kind != "name" and each not in self.declared for each in texts)
 
+    @cached_property
+    def _text_keys(self) -> pa.Array:
+        return self.keys.cast(pa.string())
+
     def fetch(self, key: Names, fields: Sequence[Field]) -> tuple[dict[Field, pa.Array], Mask | None]:
         """These columns for each row of the log, and the rows that have no match."""
         values, codes = coded(key.array)
@@ -46,8 +51,10 @@ class Lookup:
             values = pa.concat_arrays([values, pa.nulls(1, values.type)])
         keys = self.keys
         if keys.type != values.type:
-            keys, values = keys.cast(pa.string()), values.cast(pa.string())
-        found = pc.index_in(values, keys)
+            keys, values = self._text_keys, values.cast(pa.string())
+        # Hashing the chunk's few keys, and not the table's many, keeps a large table cheap.
+        used = np.flatnonzero(mask(pc.is_in(keys, values)))
+        found = pa.array(used).take(pc.index_in(values, keys.take(used)))
         columns = {each: Coded(self.columns[each].take(found), codes).to_arrow() for each in fields}
         unmatched = nulls(found)
         return columns, None if unmatched is None else unmatched[codes]
@@ -79,7 +86,8 @@ def load_lookup(
     firsts = filled(pc.index_in(keys, keys), 0)
     if len(again := np.flatnonzero(firsts != np.arange(len(keys)))):
         first, second = (_place(chunks, int(rows[row])) for row in (firsts[again[0]], again[0]))
-        text = f"the key {quote(keys[again[0]])} in column {quote(key)} is repeated from {first.unit} {first.line}"
+        text = f"the key {quote(keys[again[0]])} in column {quote(key)} is repeated"
+        text += f" from {first.unit} {first.line}"
         raise DataError(
             f"{own.tell(Example(second, text))}.\nA look-up table of --join has one row for each key."
         )

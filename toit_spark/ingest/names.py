@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.ingest.arrays import Coded, Mask, coded, either, filled, mask, nulls, octets_of
+from toit_spark.ingest.arrays import Coded, Mask, coded, either, filled, nulls, octets_of
 from toit_spark.ingest.times import timestamp_text
 
 _KEY_SEPARATOR = "\x1f"
@@ -20,11 +20,6 @@ class Names(NamedTuple):
     def as_text(self) -> Coded:
         values, codes = coded(self.array)
         return Coded(values.cast(pa.string()), codes)
-
-    def find(self, wanted: Sequence[str]) -> tuple[Mask | None, Coded]:
-        """The rows that hold one of the wanted names, and the column as text."""
-        text = self.as_text()
-        return text.rows_where(mask(pc.is_in(text.values, pa.array(wanted, pa.string())))), text
 
 
 def read_names(array: pa.Array, zone: str) -> Names:
@@ -77,8 +72,10 @@ def _text(values: pa.Array, zone: str) -> pa.Array:
     if pa.types.is_timestamp(values.type):
         return timestamp_text(values, zone)
     text = pc.utf8_trim_whitespace(values.cast(pa.string()))
-    data = text.buffers()[2]
-    if data is not None and b"\r" in data.to_pybytes():
+    data = bytes(text.buffers()[2] or b"")
+    if b"\0" in data:  # the padding of fixed-width exports
+        text = pc.utf8_trim(text, "\0 ")
+    if b"\r" in data:
         # A name that spans lines is the same name whichever system saved the file.
         text = pc.replace_substring_regex(text, r"\r\n?", "\n")
     return text

@@ -170,7 +170,8 @@ def _walk(filesystem: FileSystem, root: FileInfo, name: str) -> Iterator[FileInf
         return
     for info in _children(filesystem, root.path, recursive=True):
         steps = info.path[len(root.path) :].split("/")
-        _refuse_table(steps, name)
+        if not any(map(is_hidden, steps[:-2])):
+            _refuse_table(steps, name)
         if any(map(is_hidden, steps)) or info.type == FileType.Directory:
             continue
         if info.type != FileType.File:

@@ -18,7 +18,8 @@ _EARLIEST, _LATEST = seconds_of(datetime(1, 1, 3)), seconds_of(datetime(9999, 12
 TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 _CLOCK = (
-    r"(?s)^(?P<date>.*?)(?:(?:T|,? +(?:at +)?)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r"(?s)^(?P<date>.*?)(?:(?:T|,? +(?:at +)?)"
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
     r" *(?i:(?P<half>[ap])\.?m\.?)? *(?P<utc>Z|UTC|GMT)?"
     r"(?:(?P<sign>[-+])(?P<zone_hours>[01]?\d)(?::?(?P<zone_minutes>[0-5]\d))?)?)?$"
 )

@@ -96,7 +96,7 @@ def _why_empty(tally: Tally, options: Options, name: str) -> str:
 
 
 def _cut(tally: Tally, options: Options, warnings: list[str]) -> tuple[str, ...]:
-    """The periods to drop for --whole-periods. Without that option, those that the window cuts get a warning."""
+    """The periods to drop for --whole-periods. Without it, those that the window cuts get a warning."""
     if not tally.periods:
         return ()
     ends = cut_periods(options, day_of(min(tally.days)), day_of(max(tally.days)))

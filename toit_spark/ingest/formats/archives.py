@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 
 # Real logs pack 5 to 50 times. Up to the allowance, any ratio passes.
 MAX_RATIO = 200
-ALLOWANCE = 256 * 2**20
+ALLOWANCE = 64 * 2**20
 MAX_WORKBOOK = 2 * 2**30
-MAX_CELLS = 200_000_000
+MAX_CELLS = 50_000_000
+_SHEET_ROWS = 2**20
 
 ZIP = b"PK\x03\x04"
 _CODECS = {
@@ -59,15 +60,30 @@ def is_workbook(archive: "ZipFile", name: str) -> bool:
         raise DataError(f"{name} unpacks to more than the limit of {MAX_WORKBOOK >> 30} GiB. Save it as CSV.")
     for member in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-            with archive.open(member) as sheet:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(2**12))
-            columns = sum((letter - 64) * 26**n for n, letter in enumerate(corner[1][::-1])) if corner else 0
-            if corner and columns * int(corner[2]) > MAX_CELLS:
-                raise DataError(
-                    f"A sheet of {name} reaches to cell {(corner[1] + corner[2]).decode()}, past the limit of "
-                    f"{MAX_CELLS:,} cells. Delete the stray cells, or save it as CSV."
-                )
+            _check_cells(archive, member, name)
     return True
+
+
+def _check_cells(archive: "ZipFile", sheet: str, name: str) -> None:
+    """A sheet is loaded as a full grid, so one stray cell far away could take all memory."""
+
+    def found(pattern: bytes) -> set[bytes]:
+        values, tail = set(), b""
+        with archive.open(sheet) as stream:
+            while block := stream.read(2**20):
+                values.update(re.findall(pattern, tail + block))
+                tail = block[-200:]
+        return values
+
+    letters = max(found(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>'), key=lambda each: (len(each), each), default=b"Z")
+    columns = sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(letters[::-1]))
+    if columns * _SHEET_ROWS > MAX_CELLS:
+        rows = max(map(int, found(rb'<c r="[A-Z]+(\d{1,10})"[^>/]*>')), default=0)
+        if columns * rows > MAX_CELLS:
+            raise DataError(
+                f"A sheet of {name} reaches to {letters.decode()}{rows}, past the limit of "
+                f"{MAX_CELLS:,} cells. Delete the stray cells, or save it as CSV."
+            )
 
 
 def check_archive(archive: "ZipFile", size: int, name: str) -> None:
@@ -88,6 +104,6 @@ def members(archive: "ZipFile") -> Iterator[tuple[str, Stream]]:
 def _check_size(unpacked: int, packed: int, name: str) -> None:
     if unpacked > max(ALLOWANCE, MAX_RATIO * packed):
         raise DataError(
-            f"{name} unpacks to more than {ALLOWANCE >> 20} MiB and {MAX_RATIO} times its size, which is the limit.\n"
-            "If it is a real log, unpack it first."
+            f"{name} unpacks to more than {ALLOWANCE >> 20} MiB and {MAX_RATIO} times its size, "
+            "which is the limit.\nIf it is a real log, unpack it first."
         )

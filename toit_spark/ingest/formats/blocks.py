@@ -91,7 +91,7 @@ def line_ends(data: bytes) -> Mask:
 def cut_blocks(
     stream: Stream, start: Place, skip: int, size: int, delimiter: str | None, tally: Tally
 ) -> Iterator[Block]:
-    """Blocks of about `size` bytes, after `skip` lines. With a delimiter, a quoted line end is no place to cut."""
+    """Blocks of about `size` bytes, after `skip` lines. With a delimiter, none ends inside quotes."""
     rest, line = b"", start.line
     while (fresh := stream.read(size)) or rest:
         data = rest + fresh

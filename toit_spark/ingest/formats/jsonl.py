@@ -1,8 +1,10 @@
 """JSON Lines: one object a line."""
 
 import json
+import re
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -92,19 +94,21 @@ class JsonLines:
 
 
 def sniff_json(lines: list[str], file: str, partition: Partition, request: Request) -> JsonLines | None:
-    first = next(line.strip() for line in lines if line.strip())
-    if first in ("[", "{") or first.replace(" ", "").startswith('[{"'):
+    opening = list(islice(filter(None, map(str.strip, lines)), 3))
+    if opening and re.match(r'[\[{]$|\[ *\{ *"', opening[0]):
         raise DataError(f"{file} is one JSON document. Save it as JSON Lines, with one object on each line.")
-    if not first.startswith("{") or not (records := [each for line in lines if (each := _record(line))]):
+    if not any(line.startswith("{") and _record(line) for line in opening):
         return None
+    records = list(filter(None, map(_record, lines)))
     spellings = {fold(key): key for record in reversed(records) for key in record}
     columns = list(dict.fromkeys([*records[0], *spellings.values()]))
     selection = request.select(columns, file, partition)
     keys = {each: columns[position] for each, position in selection.positions.items()}
     types = {}
-    for key in keys.values():
+    for each, key in keys.items():
         kinds = {type(record.get(key)) for record in records}
-        types[key] = pa.string() if str in kinds else pa.float64() if Decimal in kinds else pa.int64()
+        fractional = Decimal in kinds or each.kind == "number"
+        types[key] = pa.string() if str in kinds else pa.float64() if fractional else pa.int64()
     return JsonLines(keys, types, selection, request.options)
 
 

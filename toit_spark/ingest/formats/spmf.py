@@ -83,9 +83,10 @@ def sniff_spmf(
 ) -> Spmf | None:
     data = list(islice((line for line in map(str.strip, lines) if line and line[0] not in "#%@"), 10))
     if data:
-        # A title with a clock in it looks like a transaction; the rows below it do not.
+        # Times of day have colons too, but a table that holds them has a header.
         fitting = [line for line in data if _TRANSACTION.fullmatch(line)]
-        if 2 * len(fitting) < len(data) or not (data[0] in fitting or re.match("[0-9 ]+:", data[0])):
+        has_header = any(re.fullmatch(r"[^:]*[,;|\t][^:]*", line) for line in data)
+        if 2 * len(fitting) < len(data) or has_header:
             return None
         fields = max(line.count(":") for line in fitting) + 1
     elif any(line.startswith("@") for line in lines):

@@ -79,6 +79,8 @@ def _as_arrow(data: Any) -> pa.Table:
 
 
 def _from_pandas(series: Any, field: Field, request: Request) -> pa.Array:
+    if str(series.dtype).startswith("period"):  # Arrow would keep only its ordinal
+        series = series.astype(object)
     try:
         # Left to infer a type for objects, Arrow would turn one kind of cell into another.
         array = pa.array(series, pa.large_string() if series.dtype == object else None, from_pandas=True)

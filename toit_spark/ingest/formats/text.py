@@ -78,7 +78,7 @@ def sniff_text(
         stream, encoding = Transcoded(Replayed(head, stream), encoding, file), "utf-8"
         head = stream.read(_HEAD)
     head, whole = _extend(head.removeprefix(codecs.BOM_UTF8), stream, file)
-    if b"\0" in whole[:4096]:
+    if whole[:4096].count(0) > 2:
         raise DataError(
             f"{file} is not a kind of file that can be read: CSV, Parquet, Excel, JSON Lines or SPMF."
         )
@@ -96,7 +96,7 @@ def sniff_text(
         _first_lines(decode(whole[content.start() :], encoding)) if content and content.start() else lines
     )
     form = (
-        sniff_json(lines if "".join(lines).strip() else past_comments, file, partition, request)
+        sniff_json(past_comments, file, partition, request)
         or sniff_spmf(past_comments, file, partition, request, source.number)
         or sniff_delimited(lines, file, partition, request, tally)
     )
@@ -113,7 +113,11 @@ def _extend(head: bytes, stream: Stream, file: str) -> tuple[bytes, bytes]:
         if len(more) >= 2**12 and _CONTENT.search(whole):
             return head, whole
         if len(head) > 4 * MAX_LINE:
-            raise DataError(f"{file} has no lines in its first {len(head) >> 20} MiB, which is the limit.")
+            if whole.isspace():
+                raise DataError(
+                    f"{file} has no lines in its first {len(head) >> 20} MiB, which is the limit."
+                )
+            return head, whole
     return head, head
 
 

@@ -66,6 +66,7 @@ def open_log(spark: SparkSession, data: Sequence[str] | DataFrame | None, option
     name = some(inputs) or (f"table {options.table}" if data is None else "the DataFrame")
     with ExitStack() as settings, redacted(), _reading(name):
         converter = prepare(options, inputs, tally, partial(_find_lookup, cluster))
+        size: int | None
         if inputs:
             plan = plan_files(find_sources(inputs, partial(locate_on, cluster)), converter.request, tally)
             for key, value in plan.settings().items():

@@ -89,7 +89,7 @@ def spark_type(field: pa.Field, is_int96: bool) -> types.DataType | None:
 
 
 def parquet_scan(spark: SparkSession, group: Sequence[ParquetSource], request: Request) -> Scan:
-    """Files of one schema. It is given to Spark, which then infers neither it nor the types of Hive values."""
+    """Files of one schema. Spark is given it, and infers neither it nor the types of Hive values."""
     first, sources = group[0], [each.source for each in group]
     kinds = {
         each: spark_type(field, field.name in first.int96) or types.NullType()
