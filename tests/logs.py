@@ -25,13 +25,17 @@ def logs(draw):
     items = rng.sample(ITEMS, rng.randint(1, len(ITEMS)))
     periods, density = rng.randint(1, 5), rng.choice([0.25, 0.5, 0.85])
     utilities = draw(st.lists(draw(st.sampled_from(UTILITIES)), min_size=8, max_size=24))
+    losing = rng.sample(items, rng.choice([0, 0, len(items) // 2]))
     lines, basket = [], []
     for key in range(rng.randint(1, 16)):
         if not basket or rng.random() > 0.2:
             basket = [item for item in items if rng.random() < density] or items[:1]
         period = rng.randrange(periods)
         repeated = rng.choices(basket, k=rng.choice([0, 0, 2]))
-        lines += [(key % 13, item, rng.choice(utilities), period) for item in basket + repeated]
+        lines += [
+            (key % 13, item, rng.choice(utilities) // (-2 if item in losing else 1), period)
+            for item in basket + repeated
+        ]
     if rng.random() < 0.5:
         rng.shuffle(lines)
     return lines

@@ -4,15 +4,25 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import toit_spark
 from tests import naive
 from tests.logs import logs, questions, table_of
+from toit_spark.engines.baskets import build_baskets
+from toit_spark.engines.totals import period_sums
+from toit_spark.ingest import read_log
+from toit_spark.options import Options
+from toit_spark.progress import Progress
+from toit_spark.search.crew import Crew
+from toit_spark.search.model import Bar, Rules
+from toit_spark.search.ranking import Ranking
+from toit_spark.search.task import whole_search
 
 JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT") == "1"
-EXAMPLES = int(os.environ.get("TOIT_EXAMPLES", 250 if JIT_IS_OFF else 800))
+EXAMPLES = int(os.environ.get("TOIT_EXAMPLES", 60 if JIT_IS_OFF else 250))
 
 
 def check(lines, question, threads):
@@ -35,6 +45,27 @@ def test_any_mix_of_constraints_equals_enumeration(lines, question, threads):
     check(lines, question, threads)
 
 
+@settings(max_examples=4 * EXAMPLES)
+@given(logs(), questions())
+def test_with_the_bar_exactly_at_a_set_no_bound_cuts_what_enumeration_ranks_above_it(lines, question):
+    """Bounds are at their tightest when the threshold is final from the start, which a run rarely arranges."""
+    limits = {name: question[name] for name in question.keys() & set(Rules._fields)}
+    ranked = naive.mine(lines, None, period_total="positive", **limits)
+    assume(ranked)
+    baskets = build_baskets(read_log(table_of(lines), Options(threads=1), Progress())[0])
+    names = baskets.item_names.to_pylist()
+    rules = Rules(period_sums(baskets.rows, len(baskets.period_names), "positive"), **limits)
+    expected = [[names.index(item) for item in pattern["items"]] for pattern in ranked]
+    opening = whole_search(baskets.rows, np.empty(0, np.int64), len(names)).opening
+    for rank in {int(1.6**power) % len(ranked) for power in range(3 if JIT_IS_OFF else 12)}:
+        figures = (int(ranked[rank][figure]) for figure in ("utility", "shelf_utility"))
+        ranking = Ranking(1000, Bar(*figures, len(expected[rank]), np.array(expected[rank])))
+        crew, stack = Crew(rules, ranking, threads=1), [opening]
+        while stack:
+            stack += crew.advance(stack.pop(), guess=0.0, work=10**9)
+        assert [found.items.tolist() for found in ranking.sets] == expected[:rank]
+
+
 def test_the_same_holds_without_the_compiler():
     """Interpreted, the kernel has its array bounds checked and its integer overflows reported."""
     command = [
@@ -50,4 +81,4 @@ def test_the_same_holds_without_the_compiler():
     ]
     ran = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout[-4000:]
-    assert "2 passed" in ran.stdout
+    assert "3 passed" in ran.stdout

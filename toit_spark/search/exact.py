@@ -30,10 +30,10 @@ def comes_first(items: Ints, others: Ints) -> bool:
 
 
 @loop
-def largest_gains(utilities: Ints, count: int, heap: Ints) -> tuple[int, int]:
-    """The sum of the `count` - 1 largest gains, and the gain that comes next. 1 <= count <= len(heap)."""
+def largest(utilities: Ints, count: int, least: int, heap: Ints) -> tuple[int, int]:
+    """The sum of the `count` - 1 largest utilities, and the next one; those below `least` count as that."""
     for place in range(count):
-        heap[place] = 0
+        heap[place] = least
     for utility in utilities:
         if utility > heap[0]:
             place = 0

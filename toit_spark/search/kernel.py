@@ -136,7 +136,7 @@ def _may_improve(node: Node, remaining: Remaining, rules: Rules, bar: Bar, scrat
     )
     if room <= 0 or len(node.prefix) + room < rules.min_length:
         return False
-    cap_gains(node.rows, node.rank, room, remaining, scratch)
+    cap_gains(node.rows, node.rank, rules.min_length - len(node.prefix), room, remaining, scratch)
     return compare_best(node.rows, remaining, addable, rules, bar) >= 0
 
 
@@ -177,7 +177,7 @@ def _visit(
         return None
     if not keep_order:
         _offer(prefix, rows, rules, bar, threshold, finds)
-    cap_gains(rows, rank, rules.max_length - len(prefix), remaining, scratch)
+    cap_gains(rows, rank, rules.min_length - len(prefix), rules.max_length - len(prefix), remaining, scratch)
     if rules.min_support > 1 or rules.min_periods > 1:
         drop_unaffordable(rows, columns, remaining, rank, rules, threshold, scratch)
     if not _may_improve(Node(prefix, rows, columns, log_item, rank, rank), remaining, rules, bar, scratch):

@@ -104,7 +104,7 @@ class Scratch(NamedTuple):
     row_utility: Ints
     item: Ids
     item_utility: Ints
-    largest: Ints
+    heap: Ints
     # by period: its Secondary items are period_items[period_from[h]:period_to[h]]
     period_from: Ints
     period_to: Ints

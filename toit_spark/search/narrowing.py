@@ -1,10 +1,12 @@
 """What a freshly projected node can settle before it branches."""
 
 from .deficit import deficits_are_covered
-from .exact import largest_gains
+from .exact import largest
 from .jit import inlined, loop, span
 from .model import DROPPED, FIRST_RANK, PASSED_OVER, Columns, Database, Ints, Rules, Scratch, Threshold
 from .projection import Remaining
+
+_GREATEST_LOSS = -(2**63 - 1)
 
 
 @inlined
@@ -61,18 +63,28 @@ def absorb(
 
 
 @loop
-def cap_gains(rows: Database, rank: Ints, room: int, remaining: Remaining, scratch: Scratch) -> None:
-    """Bound each row by its `room` largest gains, where it holds more items than that."""
+def cap_gains(
+    rows: Database, rank: Ints, missing: int, room: int, remaining: Remaining, scratch: Scratch
+) -> None:
+    """Bound each row by its best items, given that a set adds at least `missing` and at most `room` of them."""
+    utilities = scratch.item_utility
     for row in range(len(rows.period)):
         if room == 0:
             remaining.most[row] = remaining.most_but_one[row] = 0
-        elif remaining.items[row] >= room:
-            count = 0
-            for entry in range(rows.start[row], rows.start[row + 1]):
-                scratch.item_utility[count] = rows.item_utility[entry]
-                count += rank[rows.item[entry]] >= FIRST_RANK
-            gains, last_gain = largest_gains(scratch.item_utility[:count], room, scratch.largest)
-            remaining.most_but_one[row], remaining.most[row] = gains, gains + last_gain
+        elif remaining.items[row] >= room or remaining.items[row] >= missing > 1:
+            count = gainful = 0
+            for entry in span(rows.start, row):
+                if rank[rows.item[entry]] >= FIRST_RANK:
+                    utilities[count] = rows.item_utility[entry]
+                    count += 1
+                    gainful += rows.item_utility[entry] > 0
+            if gainful < missing <= count:  # the set must take some losses too
+                others, last = largest(utilities[:count], missing, _GREATEST_LOSS, scratch.heap)
+            elif count >= room:
+                others, last = largest(utilities[:count], room, 0, scratch.heap)
+            else:
+                continue
+            remaining.most_but_one[row], remaining.most[row] = others, others + last
 
 
 @loop

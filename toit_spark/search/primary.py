@@ -13,8 +13,9 @@ from .projection import Remaining
 def order_items(columns: Columns, rank: Ints, weight: Floats, keep_order: bool) -> Ints:
     """Rank the addable items by ascending local utility (TWU at the root), with the losing items last.
 
-    Among equals the best earner comes first, so that the subsets of one large basket are met best first.
-    Any order is correct, so the keys may be rounded to share one integer with the item's number.
+    Among equals the best earner comes first, and of the losing items the least harmful, so that the subsets
+    of one large basket are met best first. Any order is correct, so the keys may be rounded to share
+    one integer with the item's number.
     """
     earnings = np.zeros(len(rank), np.float64)
     most_weight = most_earnings = 1e-300
@@ -33,7 +34,9 @@ def order_items(columns: Columns, rank: Ints, weight: Floats, keep_order: bool) 
     count = 0
     for item in range(len(rank)):
         if rank[item] >= FIRST_RANK:
-            key = int(weight[item] / most_weight * (levels - 1)) + (levels if earnings[item] == 0 else 0)
+            key = int(weight[item] / most_weight * (levels - 1))
+            if earnings[item] == 0:
+                key = 2 * levels - 1 - key
             key = key * levels + int((1 - earnings[item] / most_earnings) * (levels - 1))
             order[count] = (rank[item] if keep_order else key) << item_bits | item
             count += 1

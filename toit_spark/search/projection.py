@@ -17,7 +17,7 @@ class Remaining(NamedTuple):
     items: Ints
     gains: Ints
     witness_gains: Ints  # of the items that are Secondary in the row's own period
-    # Under a greatest length: the most that all further items can earn, and all but one of them.
+    # Within the limits on length: the most that all further items can earn, and all but one of them.
     most: Ints
     most_but_one: Ints
 

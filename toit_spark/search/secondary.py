@@ -5,7 +5,7 @@ h, its witness. Within h only the items that are Secondary in h can be part of s
 gains leave the bound, which may rule out further items in turn.
 """
 
-from .exact import largest_gains
+from .exact import largest
 from .jit import at, inlined, loop
 from .model import DROPPED, UNLIMITED, Columns, Database, Ids, Ints, Node, Rules, Scratch, Threshold
 
@@ -27,7 +27,7 @@ def _end_of_period(period: Ids, cell_row: Ids, cell: int, end: int) -> int:
 
 @inlined
 def _first_sweep(
-    rows: Database, columns: Columns, first: int, end: int, closed: bool, scratch: Scratch
+    rows: Database, columns: Columns, first: int, end: int, counts_losses: bool, scratch: Scratch
 ) -> tuple[int, int]:
     """Sum local utilities from the parent's row bounds. Returns the numbers of rows and items met."""
     local_utility, candidates = scratch.local_utility, scratch.candidates
@@ -41,7 +41,7 @@ def _first_sweep(
             scratch.row_from[at(row_count)], scratch.row_to[at(row_count)] = row_from, row_to
             scratch.row_utility[at(row_count)] = rows.prefix_utility[row] + columns.utility[cell]
             row_count += 1
-            greatest_loss = 0 if closed else 1 - bound  # so each item met has a local utility above 0
+            greatest_loss = 1 - bound if counts_losses else 0  # every item met stays above 0
             for entry in range(at(row_from), at(row_to)):
                 item = rows.item[entry]
                 before = local_utility[item]
@@ -75,7 +75,7 @@ def _sweep(
         # than the next. With room to spare it earns all gains, less the loss of an item that it must hold.
         last_gain = 0
         if 0 < room < addable:
-            gains, last_gain = largest_gains(kept_utilities[first:end], room, scratch.largest)
+            gains, last_gain = largest(kept_utilities[first:end], room, 0, scratch.heap)
         base = scratch.row_utility[row] + gains
         if base + last_gain <= 0 or length + addable < rules.min_length:
             end = first
@@ -111,7 +111,9 @@ def _narrow_period(
     parent: Node, child: int, first: int, end: int, length: int, needed: int, rules: Rules, scratch: Scratch
 ) -> int:
     """Leave one period's Secondary items in scratch.candidates and count them; -1 if it is no witness."""
-    row_count, before = _first_sweep(parent.rows, parent.columns, first, end, rules.closed, scratch)
+    # Short of the least length, the parent's bounds may have counted an item's loss already.
+    counts_losses = not rules.closed and length >= rules.min_length
+    row_count, before = _first_sweep(parent.rows, parent.columns, first, end, counts_losses, scratch)
     count = _keep_reaching(before, needed, scratch)
     last_rank = parent.rank[child] if length < rules.max_length else UNLIMITED
     for item in scratch.candidates[:count]:

@@ -1,0 +1,90 @@
+"""Timing a whole process, and a warm call of mine()."""
+
+import json
+import os
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+
+from benchmarks.cases import WORK
+
+_WARM = """
+import json, sys, time, toit_spark
+path, options, repeats = json.loads(sys.argv[1])
+toit_spark.mine(path, **options)
+calls = []
+for _ in range(repeats):
+    started = time.perf_counter()
+    run = toit_spark.mine(path, **options).run
+    calls.append(run.seconds | {"warm": time.perf_counter() - started, "nodes": run.nodes, "complete": run.complete})
+print(json.dumps(sorted(calls, key=lambda call: call["warm"])[repeats // 2]))
+"""
+# A child's peak memory starts at that of the process that forked it, so a small one does the forking.
+_LAUNCH = """
+import os, subprocess, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[2:]).pid, 0)
+with open(sys.argv[1], "w") as file:
+    print(time.perf_counter() - started, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=file)
+"""
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+    fault: str | None = None
+
+
+def time_process(command, limit=600, environment=None):
+    """Run a command to its end, or for `limit` seconds."""
+    with tempfile.TemporaryFile("w+") as printed, tempfile.NamedTemporaryFile("r") as figures:
+        launch = [sys.executable, "-S", "-c", _LAUNCH, figures.name, *map(str, command)]
+        process = subprocess.Popen(
+            launch, stdout=printed, stderr=printed, env=environment, start_new_session=True
+        )
+        try:
+            process.wait(limit)
+        except subprocess.TimeoutExpired:
+            return Timing(limit, 0, f"no answer in {limit:g} s")
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+        seconds, peak, status = map(float, figures.read().split())
+        printed.seek(0)
+        # SPMF reports its exceptions and then exits with 0.
+        reason = next((line.strip() for line in printed if "Exception" in line or "Error" in line), None)
+    fault = f"crashed: {(reason or f'exit status {status:g}')[:60]}" if status or reason else None
+    return Timing(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), fault)
+
+
+def time_command_line(case, repeats=3):
+    """The median `toit mine` of a case, with the kernel compiled. It writes the answer as the peers do."""
+    command = [sys.executable, "-m", "toit_spark", "mine", *case.flags, "--output", WORK / "ours.txt"]
+    timings = [time_process(command) for _ in range(repeats)]
+    if faults := [timing.fault for timing in timings if timing.fault]:
+        sys.exit(f"{case.name}: toit {faults[0]}")
+    return Timing(statistics.median(one.seconds for one in timings), max(one.megabytes for one in timings))
+
+
+def time_warm(case, repeats=3, prelude="", environment=None, **options):
+    """The median of further mine() calls in one process, from file to answer: its seconds, by stage too."""
+    question = json.dumps([str(case.path), case.options | options, repeats])
+    command = [sys.executable, "-c", prelude + _WARM, question]
+    return json.loads(
+        subprocess.run(command, capture_output=True, text=True, check=True, env=environment).stdout
+    )
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_heading(*cells):
+    print()
+    print_row(*cells)
+    print_row("---", *["--:"] * (len(cells) - 1))
