@@ -10,6 +10,7 @@ from toit_spark.ingest.arrays import Ints, Mask
 from toit_spark.ingest.tally import Example, Place, Tally
 
 MAX_LINE = 16 * 2**20
+_MANY_LINES = 2**19
 _LF, _CR, _QUOTE, _SPACE = b'\n\r" '
 
 
@@ -107,7 +108,10 @@ def cut_blocks(
         end = _last_record_end(data, delimiter) if len(fresh) == size else len(data)
         data, rest = data[:end], data[end:]
         if data:
-            line += int(np.count_nonzero(line_ends(data)))
+            count = int(np.count_nonzero(line_ends(data)))
+            line += count
+            if count > _MANY_LINES:  # a block costs memory by its lines, not its bytes
+                size = max(size * _MANY_LINES // count, _MANY_LINES)
             yield Block(data, place)
     tally.split_lines[start.file, start.split] += line - start.line
 

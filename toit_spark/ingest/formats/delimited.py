@@ -23,6 +23,7 @@ from toit_spark.ingest.tally import Example, Place, Tally, quote
 from toit_spark.text import counted
 
 _DELIMITERS = ",;\t|"
+_MAX_HEADER = 2**20
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,7 @@ def sniff_delimited(
     lines: list[str], file: str, partition: Partition, request: Request, tally: Tally
 ) -> Delimited:
     """The dialect and the header, from a file's first lines."""
+    lines = [line[:_MAX_HEADER] for line in lines]
     declared = re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*\s*', lines[0], re.IGNORECASE)
     if declared:
         lines = ["\n", *lines[1:]]

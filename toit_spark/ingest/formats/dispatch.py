@@ -109,9 +109,11 @@ def _parts(source: Source, request: Request, tally: Tally, depth: int) -> Iterat
 def _unpacked_parts(
     stream: Stream, source: Source, request: Request, tally: Tally, depth: int
 ) -> Iterator[Part]:
-    magic = stream.read(MAGIC_LENGTH)
-    stream = Replayed(magic, stream)
-    if kind_of(magic) == "text":
+    # Unpacking past the allowance at once refuses a bomb before any time goes into parsing it.
+    head = stream.read(archives.ALLOWANCE + 1)
+    stream, kind = Replayed(head, stream), kind_of(head[:MAGIC_LENGTH])
+    del head
+    if kind == "text":
         yield from _text_parts(stream, source, request, tally)
     else:
         copy = spooled(source.name, stream)

@@ -37,10 +37,10 @@ class Replayed:
     """A stream with the bytes put back that were read from it. Only its last read is short."""
 
     def __init__(self, head: bytes, stream: Stream) -> None:
-        self._head, self._stream = head, stream
+        self._head, self._stream = memoryview(head), stream
 
     def read(self, size: int) -> bytes:
-        data, self._head = self._head[:size], self._head[size:]
+        data, self._head = bytes(self._head[:size]), self._head[size:] or memoryview(b"")
         while len(data) < size and (more := self._stream.read(size - len(data))):
             data += more
         return data
