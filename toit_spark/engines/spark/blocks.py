@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from toit_spark.engines.baskets import Baskets, build_baskets
 from toit_spark.engines.names import tie_order
 from toit_spark.engines.spark.jobs import Jobs, Keyed, Parcels, Shared
-from toit_spark.engines.spark.reading import SparkLog
+from toit_spark.engines.spark.reading import SparkLog, Tally
+from toit_spark.engines.spark.reading.feeds import Reader
 from toit_spark.engines.spark.scatter import scatter
 from toit_spark.engines.totals import Volume, check_fits, period_sums, period_totals
 from toit_spark.ingest.lines import Facts, Lines
@@ -38,7 +39,7 @@ class _PeriodSummary(NamedTuple):
 
 class _Summary(NamedTuple):
     block: int
-    tallies: list[Any]
+    tallies: list[Tally]
     volume: Volume
     recurrences: int
     periods: dict[str, _PeriodSummary]
@@ -117,7 +118,7 @@ def read_blocks(jobs: Jobs, source: SparkLog, options: Options) -> Blocks:
     """Read the log, which happens only here, and raise the faults of its data."""
     count = _count_blocks(source.size_bytes, jobs.slots)
     jobs.name("read the log and group it into transactions")
-    lines = jobs.start(source.frame, partial(_read, source.read, count), count)
+    lines = jobs.start(source.frame, partial(_read, jobs.share(source.read), count), count)
     kept = jobs.keep(lines.map(partial(_group, options.period_total)))
     summaries: list[_Summary] = list(kept.only([_SUMMARY]).collect())
     facts = source.finish([tally for summary in summaries for tally in summary.tallies])
@@ -149,13 +150,11 @@ def read_blocks(jobs: Jobs, source: SparkLog, options: Options) -> Blocks:
     )
 
 
-def _read(
-    read: Callable[[Iterator[pa.RecordBatch]], Iterator[Any]], blocks: int, batches: Iterator[pa.RecordBatch]
-) -> Keyed:
+def _read(reader: Shared[Reader], blocks: int, batches: Iterator[pa.RecordBatch]) -> Keyed:
     tallies = []
 
     def good_lines() -> Iterator[Lines]:
-        for part in read(batches):
+        for part in reader.value(batches):
             if isinstance(part, Lines):
                 yield part
             else:
@@ -165,9 +164,9 @@ def _read(
     yield from ((0, tally) for tally in tallies)
 
 
-def _group(period_total: str, block: int, parts: list[Any]) -> Keyed:
+def _group(period_total: str, block: int, parts: list[Lines | Tally]) -> Keyed:
     batches = [part for part in parts if isinstance(part, Lines)]
-    summary = _Summary(block, [part for part in parts if not isinstance(part, Lines)], Volume(0, 0, 0), 0, {})
+    summary = _Summary(block, [part for part in parts if isinstance(part, Tally)], Volume(0, 0, 0), 0, {})
     if batches:
         baskets = build_baskets(batches)
         rows, names = baskets.rows, baskets.period_names

@@ -37,7 +37,6 @@ class _Search:
     proven_ratio: float = math.inf
     nodes: int = 0
     waves: list[dict[str, Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def run(spark: SparkSession, data: Any, options: Options, progress: Progress) -> Result:
@@ -84,7 +83,7 @@ def run(spark: SparkSession, data: Any, options: Options, progress: Progress) ->
         nodes=search.nodes,
         seconds=stage.seconds,
         waves=search.waves,
-        warnings=search.warnings,
+        warnings=_oversize_warnings(search.waves, options.task_memory),
     )
     return build_result(outcome, options)
 
@@ -117,12 +116,6 @@ def _search(
     with log.jobs.until(deadline + _SECONDS_TO_REPORT):
         progress.update(*question.describe(ranking.threshold, 0))
         plan = plan_groups(log, question, items.secondary(rules, ranking.threshold), task_memory)
-        if plan.largest_bytes > task_memory:
-            search.warnings.append(
-                f"Some tasks were given up to {plan.largest_bytes:,} bytes of rows, more than --task-memory "
-                f"({task_memory:,}), since splitting them further would have multiplied the shuffle. "
-                "That does not change the answer."
-            )
         waves = Waves(log, question, plan)
         search.proven_ratio = waves.proven
         while waves.proven > ranking.threshold and time.time() < deadline and not question.overflows:
@@ -131,3 +124,12 @@ def _search(
             progress.update(*question.describe(ranking.threshold, ranking.count_reaching(waves.proven)))
     search.nodes += sum(wave["nodes"] for wave in search.waves)
     return search
+
+
+def _oversize_warnings(waves: list[dict[str, Any]], task_memory: int) -> list[str]:
+    largest = max((wave["largest_task_bytes"] for wave in waves), default=0)
+    warning = (
+        f"A task took {largest:,} bytes of rows, more than --task-memory ({task_memory:,}), since splitting "
+        "it further would have multiplied the shuffle. That does not change the answer."
+    )
+    return [warning] if largest > task_memory else []

@@ -23,7 +23,6 @@ _MOST_GROUPS_A_SLOT = 128
 class Plan(NamedTuple):
     groups: list[Branch]
     split_prefixes: int
-    largest_bytes: int  # no group's projected database is larger
 
 
 class _Extent(NamedTuple):
@@ -43,7 +42,7 @@ def plan_groups(log: Log, question: Question, order: Ints, task_memory: int) -> 
     level = [(question.required, 0)]  # prefixes, each with the position at which its next items start
     groups: list[Branch] = []
     own_sets: list[Ints] = []
-    splits = largest = 0
+    splits = 0
     for depth in range(1, _MOST_LEVELS + 1):
         log.jobs.name(f"measure the projected databases, level {depth}")
         prefixes = [prefix for prefix, _ in level]
@@ -61,38 +60,35 @@ def plan_groups(log: Log, question: Question, order: Ints, task_memory: int) -> 
             too_large = by_size[extent.size[by_size] > task_memory][:room]
             deeper += [(np.sort(np.append(prefix, order[at])), int(at) + 1) for at in too_large]
             wanted, most = (slots, _MOST_GROUPS_A_SLOT * slots) if depth == 1 else (1, 4 * slots)
-            for members, size in _pack(
-                np.setdiff1d(firsts, too_large), extent, wanted, most, task_memory, rules.closed
-            ):
-                groups.append(Branch(prefix, order, order[members]))
-                largest = max(largest, size)
+            runs = _pack(
+                np.setdiff1d(firsts, too_large), extent, range(wanted, most), task_memory, rules.closed
+            )
+            groups += [Branch(prefix, order, order[run]) for run in runs]
         splits += len(deeper)
         if not (level := deeper):
             break
     log.jobs.name("count the prefixes' own sets")
     question.ranking.offer(admitted(log, own_sets, rules))
-    return Plan(groups, splits, largest)
+    return Plan(groups, splits)
 
 
-def _pack(
-    firsts: Ints, extent: _Extent, wanted: int, most: int, task_memory: int, closed: bool
-) -> list[tuple[Ints, int]]:
-    """Cut the first items into runs of about equal size, each with a bound on its bytes.
+def _pack(firsts: Ints, extent: _Extent, count: range, task_memory: int, closed: bool) -> list[Ints]:
+    """Cut the first items into runs of about equal size: as few of `count` as fit the memory.
 
-    Neighbours in the order share the most: a run needs no item that comes before it.
+    Neighbours in the order share the most, since a run needs no item that comes before it. It takes at most
+    the sum of its items' sizes, and at most all entries from its first item on.
     """
     before = np.append(0, np.cumsum(extent.size[firsts]))
     from_here_on = ENTRY_BYTES * np.cumsum(extent.support[::-1])[::-1] + ROW_BYTES * extent.rows
-    runs: list[tuple[Ints, int]] = []
+    runs: list[Ints] = []
     begin = 0
     while begin < len(firsts):
         left = int(before[-1] - before[begin])
-        all_rows = int(from_here_on[0 if closed else firsts[begin]])
-        share = left // max(wanted - len(runs), 1)
-        if all_rows > task_memory:
-            share = max(min(share, task_memory), left // max(most - len(runs), 1))
+        share = left // max(count.start - len(runs), 1)
+        if from_here_on[0 if closed else firsts[begin]] > task_memory:
+            share = max(min(share, task_memory), left // max(count.stop - len(runs), 1))
         end = max(int(np.searchsorted(before, before[begin] + share, side="right")) - 1, begin + 1)
-        runs.append((firsts[begin:end], min(int(before[end] - before[begin]), all_rows)))
+        runs.append(firsts[begin:end])
         begin = end
     return runs
 

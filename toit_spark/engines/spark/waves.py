@@ -18,6 +18,7 @@ from toit_spark.engines.spark.branches import Branch, cut, unite
 from toit_spark.engines.spark.jobs import Keyed, Parcels, Shared
 from toit_spark.engines.spark.planning import Plan, project
 from toit_spark.engines.spark.worker import UNPROVEN, Assignment, Budget, Orders, Report, search
+from toit_spark.errors import DataError
 from toit_spark.search.model import Database
 
 _FIRST_WAVE = Budget(work=250_000_000, nodes=80_000)  # of all slots together: a few seconds of one core
@@ -72,7 +73,8 @@ class Waves:
             for report in self._tasks(wave).collect():
                 ranking.offer(report.sets)
                 reports.append(report._replace(sets=[]))
-        assert len(reports) == len(assignments), "a task has not reported"
+        if len(reports) != len(assignments):  # a group whose rows were made anew has come out empty
+            raise DataError("The log changed while it was being mined.\nRun again on a log that is at rest.")
         self._open = _still_open([*waiting, *(report.left for report in reports)], ranking.threshold)
         self._done = Budget(
             self._done.work + sum(report.work for report in reports),
@@ -98,6 +100,7 @@ class Waves:
             "tasks": len(tasks),
             "nodes": sum(report.nodes for report in reports),
             "shuffled_lines": sum(moved),
+            "largest_task_bytes": max(report.size for report in reports),
             "split_prefixes": self._split_prefixes * is_first,
             "unfinished_tasks": sum(bool(report.left.branches) for report in reports),
             "task_nodes": [report.nodes for report in reports],

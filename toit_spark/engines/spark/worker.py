@@ -7,7 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from toit_spark.engines.spark.branches import Branch, Projector, branch_of, cut, task_of
+from toit_spark.engines.spark.branches import (
+    ENTRY_BYTES,
+    ROW_BYTES,
+    Branch,
+    Projector,
+    branch_of,
+    cut,
+    task_of,
+)
 from toit_spark.search.crew import Crew
 from toit_spark.search.model import Bar, Database, Node, Rules
 from toit_spark.search.ranking import Found, Ranking
@@ -61,6 +69,7 @@ class Report(NamedTuple):
     nodes: int
     work: int
     entries: int
+    size: int  # of its rows, in bytes
     seconds: float
 
 
@@ -95,7 +104,8 @@ def search(orders: Orders, group: Branch, assignment: Assignment, rows: Database
         left = assignment._replace(branches=_finish_round(crew, group, assignment, rows))
     known = set(orders.sets)
     sets = [found for found in crew.ranking.sets if found not in known]
-    return Report(left, sets, crew.nodes, crew.work, len(rows.item), time.perf_counter() - started)
+    size = ENTRY_BYTES * len(rows.item) + ROW_BYTES * len(rows.period)
+    return Report(left, sets, crew.nodes, crew.work, len(rows.item), size, time.perf_counter() - started)
 
 
 def _run_rounds(

@@ -1,0 +1,116 @@
+"""Running the job on two executors of one core each, with a 1 GB driver, and the logs to run it on."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import psutil
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from scripts import journey
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = ROOT / "build"
+SUBMIT = [
+    *(str(Path(sys.executable).with_name("spark-submit")), "--master", "local-cluster[2,1,4096]"),
+    *("--driver-memory", "1g", "--properties-file", "conf/spark.properties"),
+    *("--driver-java-options", "-Dlog4j2.configurationFile=conf/log4j2.properties"),
+    *("--conf", "spark.driver.host=127.0.0.1", "--conf", "spark.ui.enabled=false"),
+]
+ENVIRONMENT = os.environ | {
+    "SPARK_LOCAL_IP": "127.0.0.1",
+    "PYSPARK_PYTHON": sys.executable,
+    "PYSPARK_DRIVER_PYTHON": sys.executable,
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+}
+JOURNEY_2017 = {
+    "k": 1000,
+    "transaction": "basket_id",
+    "item": "product_id",
+    "utility": "sales_value",
+    "time": "transaction_timestamp",
+    "until": "2018-01-01",
+}
+
+
+@dataclass(frozen=True)
+class Measured:
+    patterns: list[dict]
+    run: dict
+    seconds: float  # of the whole process
+    megabytes: float  # the peak of the Python process that mines, which on Spark is the driver
+
+    def of_tasks(self, figure: str) -> list[list[float]]:
+        return [[float(value) for value in wave[figure]] for wave in self.run["waves"]]
+
+    def __str__(self) -> str:
+        stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.run["seconds"].items())
+        return f"{self.run['lines']:,} lines, {self.seconds:.1f} s ({stages}), {self.megabytes:.0f} MB"
+
+
+def on_spark(log: Path, question: dict, *submit: str, environment: dict | None = None) -> Measured:
+    return _measure([*SUBMIT, *submit, "jobs/mine.py"], log, question, ENVIRONMENT | (environment or {}))
+
+
+def planned_for(slots: int, log: Path, question: dict) -> Measured:
+    return on_spark(log, question, "--conf", f"spark.sql.leafNodeDefaultParallelism={slots}")
+
+
+def embedded(log: Path, question: dict) -> Measured:
+    return _measure([sys.executable, "-m", "toit_spark", "mine"], log, question, ENVIRONMENT)
+
+
+def _measure(command: list[str], log: Path, question: dict, environment: dict) -> Measured:
+    for name, value in question.items():
+        flag = "-k" if name == "k" else "--" + name.replace("_", "-")
+        command = [*command, flag] if value is True else [*command, flag, str(value)]
+    with tempfile.TemporaryDirectory() as scratch, open(Path(scratch, "said"), "w+") as said:
+        output, started, peak = Path(scratch, "top.json"), time.perf_counter(), 0
+        command += [str(log.resolve()), "--output", str(output)]
+        job = psutil.Popen(command, cwd=ROOT, env=environment, stdout=said, stderr=subprocess.STDOUT)
+        while job.poll() is None:
+            with suppress(psutil.Error, OSError):
+                miners = [one for one in (job, *job.children()) if one.name().startswith("python")]
+                peak = max([peak, *map(_peak_bytes, miners)])
+            time.sleep(0.1)
+        seconds = time.perf_counter() - started
+        if job.returncode:
+            sys.exit(f"The run failed:\n{Path(said.name).read_text()[-3000:]}")
+        result = json.loads(output.read_text(), parse_float=Decimal)
+    return Measured(result["patterns"], result["run"], seconds, peak / 2**20)
+
+
+def _peak_bytes(process: psutil.Process) -> int:
+    status = Path(f"/proc/{process.pid}/status")
+    if status.exists() and (rest := status.read_text().partition("VmHWM:")[2]):
+        return int(rest.split()[0]) * 1024
+    return process.memory_info().rss
+
+
+def journey_once() -> Path:
+    journey.download()
+    return journey.TRANSACTIONS
+
+
+def journey_ten_times() -> Path:
+    """Complete Journey ten times over, each copy under basket keys of its own."""
+    folder = BUILD / "journey-ten-times"
+    if not (folder / "_SUCCESS").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        table = pq.read_table(journey_once())
+        place, keys = table.schema.get_field_index("basket_id"), table["basket_id"]
+        for copy in range(10):
+            fresh = pc.add(keys.cast(pa.int64()), copy * 10**12).cast(keys.type)
+            copied = table.set_column(place, "basket_id", fresh)
+            pq.write_table(copied, folder / f"copy-{copy}.parquet", use_deprecated_int96_timestamps=True)
+        (folder / "_SUCCESS").touch()
+    return folder
