@@ -1,4 +1,4 @@
-"""Grouping the first items into tasks that suit the cluster and fit --task-memory."""
+"""Grouping the Primary items into tasks that suit the cluster and fit --task-memory."""
 
 from functools import partial
 from itertools import groupby
@@ -8,8 +8,9 @@ import numpy as np
 
 from toit_spark.engines.question import Question
 from toit_spark.engines.spark.blocks import Log
-from toit_spark.engines.spark.branches import ENTRY_BYTES, ROW_BYTES, Branch, cut, keep_items, positions_in
+from toit_spark.engines.spark.branches import ENTRY_BYTES, ROW_BYTES, Branch, cut, keep_items
 from toit_spark.engines.spark.counting import admitted
+from toit_spark.engines.spark.extents import Extent, measure
 from toit_spark.engines.spark.jobs import Keyed, Parcels, Shared
 from toit_spark.search.database import holding_all
 from toit_spark.search.model import Database, Ints
@@ -25,14 +26,6 @@ class Plan(NamedTuple):
     split_prefixes: int
 
 
-class _Extent(NamedTuple):
-    """A prefix's projected database, by position in the order."""
-
-    rows: int
-    support: Ints
-    size: Ints  # in bytes, of what the item needs as a first item
-
-
 def plan_groups(log: Log, question: Question, order: Ints, task_memory: int) -> Plan:
     """Cover all sets of the --containing items and items of `order` by groups, and by offers to the ranking.
 
@@ -45,16 +38,14 @@ def plan_groups(log: Log, question: Question, order: Ints, task_memory: int) -> 
     splits = 0
     for depth in range(1, _MOST_LEVELS + 1):
         log.jobs.name(f"measure the projected databases, level {depth}")
-        prefixes = [prefix for prefix, _ in level]
-        with log.jobs.sharing(order) as shared:
-            extents = log.total(partial(_measure, prefixes, shared, rules.closed), _add_extents)
+        extents = measure(log, [prefix for prefix, _ in level], order, rules)
         deeper: list[tuple[Ints, int]] = []
         for (prefix, begin), extent in zip(level, extents, strict=True):
             if not rules.closed or extent.support.max(initial=0) < extent.rows:
                 own_sets.append(prefix)
             if len(prefix) >= rules.max_length:
                 continue
-            firsts = begin + np.flatnonzero(extent.support[begin:] >= rules.min_support)
+            firsts = begin + np.flatnonzero(extent.is_primary(rules, question.ranking.threshold)[begin:])
             by_size = firsts[np.argsort(-extent.size[firsts], kind="stable")]
             room = _MOST_SPLITS_A_LEVEL - len(deeper) if depth < _MOST_LEVELS else 0
             too_large = by_size[extent.size[by_size] > task_memory][:room]
@@ -72,7 +63,7 @@ def plan_groups(log: Log, question: Question, order: Ints, task_memory: int) -> 
     return Plan(groups, splits)
 
 
-def _pack(firsts: Ints, extent: _Extent, count: range, task_memory: int, closed: bool) -> list[Ints]:
+def _pack(firsts: Ints, extent: Extent, count: range, task_memory: int, closed: bool) -> list[Ints]:
     """Cut the first items into runs of about equal size: as few of `count` as fit the memory.
 
     Neighbours in the order share the most, since a run needs no item that comes before it. It takes at most
@@ -91,23 +82,6 @@ def _pack(firsts: Ints, extent: _Extent, count: range, task_memory: int, closed:
         runs.append(firsts[begin:end])
         begin = end
     return runs
-
-
-def _measure(prefixes: list[Ints], shared: Shared[Ints], closed: bool, block: Database) -> list[_Extent]:
-    order, extents = shared.value, []
-    for prefix in prefixes:
-        rows = keep_items(holding_all(block, prefix), order)
-        lengths = np.diff(rows.start)
-        row = np.repeat(np.arange(len(lengths)), lengths)
-        position = np.sort(row << 32 | positions_in(order, rows.item)) & 0xFFFFFFFF
-        entries = lengths[row] if closed else rows.start[row + 1] - np.arange(len(row))
-        size = np.bincount(position, ENTRY_BYTES * entries + ROW_BYTES, len(order)).astype(np.int64)
-        extents.append(_Extent(len(lengths), np.bincount(position, minlength=len(order)), size))
-    return extents
-
-
-def _add_extents(parts: list[list[_Extent]]) -> list[_Extent]:
-    return [_Extent._make(map(sum, zip(*same, strict=True))) for same in zip(*parts, strict=True)]
 
 
 def project(log: Log, groups: Shared[list[Branch]], closed: bool) -> Parcels:
