@@ -25,12 +25,17 @@ SIZES, PERIODS = (100, 500, 1000, 3000, 5000), (4, 8, 12)
 
 # Each technique is taken out by replacing a name before the kernel is compiled: (name, stand-in, cases).
 TECHNIQUES = {
-    "Guessing the threshold": ("rounds._CAREFUL_FALL", "1e-300", ["mushroom-12", "chess-4", "online-month"]),
-    "A first guess from real sets": ("rounds._SPARSE", "0", ["retail-12", "journey-2017"]),
-    "Bold falls of the guess": (
-        "rounds._STEEPEST_FALL",
-        "rounds._CAREFUL_FALL",
-        ["chess-gains-12", "journey-bundles"],
+    "Guessing the threshold": ("guesses._CAREFUL_FALL", "1e-300", ["mushroom-12", "chess-4", "online-month"]),
+    "Bold guesses, the first from real sets": (
+        "guesses._SPARSE",
+        "0",
+        ["retail-12", "journey-2017", "journey-bundles"],
+    ),
+    "Aiming the last guess at k sets": ("guesses._ENOUGH_SETS", "10**9", ["chess-4", "chess-12"]),
+    "Best child first": (
+        "kernel.best_first",
+        "jit.step(lambda a, b, c, d: a.copy())",
+        ["chess-gains-1", "chess-gains-12"],
     ),
     "Repeated sweeps of local utility": (
         "secondary._WORTH_A_SWEEP",
@@ -61,9 +66,7 @@ def compile_time(_):
         first, second = (
             time_process(LOAD, environment=os.environ | {"NUMBA_CACHE_DIR": cache}) for _ in range(2)
         )
-    print(
-        f"\nCompiling takes {first.seconds:.1f} s; a process that loads the cached kernel, {second.seconds:.2f} s."
-    )
+    print(f"\nCompiling takes {first.seconds:.1f} s; loading the cached kernel, {second.seconds:.2f} s.")
 
 
 def every_case(data):
@@ -123,7 +126,7 @@ def techniques(data):
         )
         with tempfile.TemporaryDirectory() as cache:
             # A kernel with a part taken out must never reach the real cache.
-            environment = os.environ | ({} if module == "rounds" else {"NUMBA_CACHE_DIR": cache})
+            environment = os.environ | ({} if module == "guesses" else {"NUMBA_CACHE_DIR": cache})
             for case in available(names, data):
                 whole = time_warm(case, threads=1)
                 without = time_warm(case, 1, prelude, environment, threads=1, time_limit=TECHNIQUE_SECONDS)

@@ -19,7 +19,8 @@ calls = []
 for _ in range(repeats):
     started = time.perf_counter()
     run = toit_spark.mine(path, **options).run
-    calls.append(run.seconds | {"warm": time.perf_counter() - started, "nodes": run.nodes, "complete": run.complete})
+    seconds = time.perf_counter() - started
+    calls.append(run.seconds | {"warm": seconds, "nodes": run.nodes, "complete": run.complete})
 print(json.dumps(sorted(calls, key=lambda call: call["warm"])[repeats // 2]))
 """
 # A child's peak memory starts at that of the process that forked it, so a small one does the forking.

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import toit_spark
 from tests import naive
 from tests.logs import dense_log, table_of
-from toit_spark.search import crew, rounds
+from toit_spark.search import crew, guesses
 from toit_spark.search.exact import compare_ratios
 from toit_spark.search.jit import entry
 
@@ -84,7 +84,7 @@ def test_slices_of_one_node_shared_by_many_threads_lose_nothing(monkeypatch, que
 @pytest.mark.parametrize("bold_work", [0, 30])
 @pytest.mark.parametrize("question", [{}, {"min_length": 2}, {"min_support": 2}, {"closed": True}])
 def test_a_sparse_log_is_right_whether_or_not_bold_guesses_are_given_up(monkeypatch, bold_work, question):
-    monkeypatch.setattr(rounds, "_BOLD_WORK", bold_work)
+    monkeypatch.setattr(guesses, "_BOLD_WORK", bold_work)
     rng = random.Random(7)
     lines = [
         (key, int(600 * rng.random() ** 3), rng.randint(-20, 90), key % 7)

@@ -24,8 +24,8 @@ def python(code, folder=None, **environment):
 
 def test_a_second_process_compiles_nothing():
     load_kernel()
-    code = "from toit_spark.search.loading import load_kernel; load_kernel(lambda: print('compiling')); print('ready')"
-    assert python(code) == "ready\n"
+    code = "from toit_spark.search.loading import load_kernel; print(load_kernel(lambda: print('compiling')))"
+    assert python(code) == "None\n"
 
 
 def test_a_change_in_any_file_of_the_kernel_moves_the_cache(tmp_path):

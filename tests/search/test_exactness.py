@@ -48,7 +48,7 @@ def test_any_mix_of_constraints_equals_enumeration(lines, question, threads):
 @settings(max_examples=4 * EXAMPLES)
 @given(logs(), questions())
 def test_with_the_bar_exactly_at_a_set_no_bound_cuts_what_enumeration_ranks_above_it(lines, question):
-    """Bounds are at their tightest when the threshold is final from the start, which a run rarely arranges."""
+    """Bounds are tightest when the threshold is final from the start, which a run rarely arranges."""
     limits = {name: question[name] for name in question.keys() & set(Rules._fields)}
     ranked = naive.mine(lines, None, period_total="positive", **limits)
     assume(ranked)

@@ -20,7 +20,7 @@ from .model import (
     Threshold,
 )
 from .narrowing import absorb, can_be_closed, cap_gains, drop_unaffordable
-from .primary import order_items, select_primary
+from .primary import best_first, order_items, select_primary
 from .projection import Remaining, count_entries, project, sort_rows, transpose
 from .secondary import select_secondary
 from .ties import compare_best, room_to_win_a_tie
@@ -57,6 +57,8 @@ def _scratch_for(node: Node, periods: int) -> Scratch:
         np.empty(items, np.uint32),
         np.empty(items, np.int64),
         np.zeros(items, np.int64),
+        np.zeros(items, np.int64),
+        np.empty(items, np.uint32),
         np.empty(rows, np.int64),
         np.empty(rows, np.int64),
         np.empty(rows, np.int64),
@@ -187,7 +189,14 @@ def _visit(
     if count == 0:
         return None
     sort_rows(rows, columns, rank, order, rules.closed, scratch)
-    return Node(prefix, rows, columns, log_item, rank, scratch.secondary[:count].copy())
+    return Node(
+        prefix,
+        rows,
+        columns,
+        log_item,
+        rank,
+        best_first(scratch.secondary[:count], rows, columns, rules.period_totals),
+    )
 
 
 @entry

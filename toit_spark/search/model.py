@@ -89,7 +89,7 @@ class Threshold(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working space. `local_utility`, `role` and `weight` are all zero between nodes."""
+    """One thread's working space. `local_utility`, `role`, `weight` and `support` are zero between nodes."""
 
     # by the parent's item
     local_utility: Ints
@@ -98,6 +98,8 @@ class Scratch(NamedTuple):
     candidates: Ids
     secondary: Ints
     renumbered: Ints
+    support: Ints  # counted only under a least support
+    counted: Ids
     # one period's rows while its Secondary items are narrowed down
     row_from: Ints
     row_to: Ints

@@ -66,7 +66,7 @@ def absorb(
 def cap_gains(
     rows: Database, rank: Ints, missing: int, room: int, remaining: Remaining, scratch: Scratch
 ) -> None:
-    """Bound each row by its best items, given that a set adds at least `missing` and at most `room` of them."""
+    """Bound each row by its best items, of which a set adds at least `missing` and at most `room`."""
     utilities = scratch.item_utility
     for row in range(len(rows.period)):
         if room == 0:

@@ -98,3 +98,27 @@ def select_primary(
             scratch.secondary[count] = item
             count += 1
     return count
+
+
+@step
+def best_first(primary: Ints, rows: Database, columns: Columns, period_totals: Ints) -> Ints:
+    """The Primary items by the falling ratio of the sets they make, which raises the threshold soonest."""
+    ratios = np.empty(len(primary), np.float64)
+    best = 1e-300
+    for place in range(len(primary)):
+        utility = shelf_utility = 0
+        period = -1
+        for cell in span(columns.start, primary[place]):
+            row = columns.row[cell]
+            utility += rows.prefix_utility[row] + columns.utility[cell]
+            shelf_utility += period_totals[rows.period[row]] * (rows.period[row] != period)
+            period = int(rows.period[row])
+        ratios[place] = max(utility, 0) / max(shelf_utility, 1)
+        best = max(best, ratios[place])
+    children = np.empty(len(primary), np.int64)
+    for place in range(len(primary)):
+        children[place] = int((1 - ratios[place] / best) * 2**30) << 32 | place
+    children.sort()
+    for place in range(len(primary)):
+        children[place] = primary[children[place] & 0xFFFFFFFF]
+    return children

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import at, inlined, loop, span, step
-from .model import FIRST_RANK, Columns, Database, Ids, Ints, Node, Scratch
+from .model import DROPPED, FIRST_RANK, PASSED_OVER, Columns, Database, Ids, Ints, Node, Scratch
 from .secondary import ABSENT, ADDABLE, ONLOOKER
 
 _SALTS = np.array([hash((salt, salt * salt)) % 2**40 for salt in range(1024)], np.int64)
@@ -177,22 +177,34 @@ def transpose(rows: Database, rank: Ints, scratch: Scratch) -> tuple[Columns, Re
     return columns, remaining
 
 
+@inlined
+def _append_column(item: int, rows: Database, columns: Columns, free_entry: Ints) -> None:
+    for cell in span(columns.start, item):
+        row = columns.row[cell]
+        entry = free_entry[row]
+        rows.item[at(entry)], rows.item_utility[at(entry)] = item, columns.utility[cell]
+        free_entry[row] = entry + 1
+        columns.tail[cell] = rows.start[at(row + 1)] - entry - 1
+
+
 @loop
 def sort_rows(
     rows: Database, columns: Columns, rank: Ints, order: Ints, closed: bool, scratch: Scratch
 ) -> None:
-    """Rewrite the rows from the columns with the items of `order` last, and set those items' tails."""
-    free_entry = scratch.row_from
+    """Rewrite the rows from the columns in the order of the ranks, and set the cells' tails."""
+    free_entry, undropped = scratch.row_from, scratch.row_to
     for row in range(len(rows.period)):
         free_entry[row] = rows.start[row]
-    for place in range(len(rank) + len(order)):
-        item = place if place < len(rank) else order[place - len(rank)]
-        if place < len(rank) and rank[item] >= FIRST_RANK:
-            continue
-        for cell in span(columns.start, item):
-            row = columns.row[cell]
-            entry = free_entry[row]
-            rows.item[at(entry)], rows.item_utility[at(entry)] = item, columns.utility[cell]
-            free_entry[row] = entry + 1
-            # A closed set must also be told from the items before this one.
-            columns.tail[cell] = rows.start[at(row + 1)] - (rows.start[row] if closed else entry + 1)
+    for item in range(len(rank)):
+        if rank[item] == DROPPED:
+            _append_column(item, rows, columns, free_entry)
+    for row in range(len(rows.period)):
+        undropped[row] = rows.start[row + 1] - free_entry[row]
+    for item in range(len(rank)):
+        if rank[item] == PASSED_OVER:
+            _append_column(item, rows, columns, free_entry)
+    for item in order:
+        _append_column(item, rows, columns, free_entry)
+        if closed:  # a closed set must also be told from the items before this one
+            for cell in span(columns.start, item):
+                columns.tail[cell] = undropped[columns.row[cell]]

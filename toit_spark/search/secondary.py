@@ -6,7 +6,7 @@ gains leave the bound, which may rule out further items in turn.
 """
 
 from .exact import largest
-from .jit import at, inlined, loop
+from .jit import at, inlined, loop, span
 from .model import DROPPED, UNLIMITED, Columns, Database, Ids, Ints, Node, Rules, Scratch, Threshold
 
 # Scratch.role. An item that was passed over adds nothing to a set, and matters to closed sets only.
@@ -117,7 +117,9 @@ def _narrow_period(
     count = _keep_reaching(before, needed, scratch)
     last_rank = parent.rank[child] if length < rules.max_length else UNLIMITED
     for item in scratch.candidates[:count]:
-        if parent.rank[item] > last_rank:
+        if rules.min_support > 1 and scratch.support[item] < rules.min_support:
+            scratch.local_utility[item] = 0
+        elif parent.rank[item] > last_rank:
             scratch.role[item] = ADDABLE
         elif rules.closed and parent.rank[item] != DROPPED and item != child:
             scratch.role[item] = ONLOOKER
@@ -138,6 +140,23 @@ def _narrow_period(
 
 
 @loop
+def _count_support(parent: Node, child: int, scratch: Scratch) -> int:
+    """Count each item's support beside `child`, list the items in scratch.counted, and return their number."""
+    rows, columns = parent.rows, parent.columns
+    count = 0
+    for cell in span(columns.start, child):
+        row = columns.row[cell]
+        row_to, support = rows.start[at(row + 1)], rows.support[row]
+        for entry in range(at(row_to - int(columns.tail[cell])), at(row_to)):
+            item = rows.item[entry]
+            before = scratch.support[item]
+            scratch.counted[at(count)] = item
+            count += before == 0
+            scratch.support[item] = before + support
+    return count
+
+
+@loop
 def select_secondary(
     parent: Node, child: int, length: int, rules: Rules, threshold: Threshold, scratch: Scratch
 ) -> int:
@@ -146,6 +165,23 @@ def select_secondary(
     Fills scratch.secondary, .weight and the lists by period, and returns the number of items, or -1 if no
     period can be a witness.
     """
+    counted = scratch.counted[: _count_support(parent, child, scratch) if rules.min_support > 1 else 0]
+    can_be_closed = True
+    if rules.closed:  # which no set is while an item that was passed over occurs wherever the child does
+        for item in counted:
+            can_be_closed &= (
+                parent.rank[item] >= parent.rank[child] or scratch.support[item] != scratch.support[child]
+            )
+    count = _select_by_period(parent, child, length, rules, threshold, scratch) if can_be_closed else -1
+    for item in counted:
+        scratch.support[item] = 0
+    return count
+
+
+@inlined
+def _select_by_period(
+    parent: Node, child: int, length: int, rules: Rules, threshold: Threshold, scratch: Scratch
+) -> int:
     rows, columns = parent.rows, parent.columns
     has_witness = False
     secondary_count = listed = 0
