@@ -4,6 +4,7 @@ import csv
 import io
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -55,7 +56,7 @@ def rows_of(batches):
 
 def read(data, **options):
     """The rows and the facts of a path, a list of paths, or a table."""
-    data = [data] if isinstance(data, str) or hasattr(data, "read_bytes") else data
+    data = [data] if isinstance(data, str | Path) else data
     batches, facts = read_log(data, Options(**options), Progress())
     return rows_of(batches), facts
 

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import xlwt
+from openpyxl.chart import BarChart
 
 from tests.ingest.support import EXPECTED, HEADER, ROWS, as_csv, as_table, read, refusal, save
 from toit_spark.ingest.formats import archives
@@ -37,6 +38,7 @@ def xlsx(**sheets):
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    book.create_chartsheet("Chart").add_chart(BarChart())
     book.save(content)
     return content.getvalue()
 

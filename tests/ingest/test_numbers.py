@@ -108,7 +108,8 @@ def test_each_file_has_its_own_convention_and_borrows_only_from_its_like(tmp_pat
     save(tmp_path / "c.csv", "transaction,item,utility\n3,a,1.125\n")
     rows, facts = read(tmp_path)
     assert [row[2] for row in rows] == [Decimal("2.5"), 1125, Decimal("1.125")]
-    assert "--decimal" in facts.warnings[0]
+    assert "comma-separated" in facts.warnings[0]
+    assert "b.csv: column 'utility' was read with a decimal comma" in facts.warnings[1]
     assert "--decimal" in refusal(tmp_path / "b.csv")
 
 

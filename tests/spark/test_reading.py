@@ -6,6 +6,7 @@ import pickle
 import sys
 from datetime import UTC, datetime
 from decimal import Decimal
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,7 +19,7 @@ from toit_spark.options import Options
 
 
 def spark_read(spark, data, **options):
-    data = [str(data)] if hasattr(data, "read_bytes") else data
+    data = [str(data)] if isinstance(data, Path) else data
     with open_log(spark, data, Options(**options)) as log:
         reader = log.read
 

@@ -76,6 +76,10 @@ def settle(tally: Tally) -> dict[Topic, str]:
         choices = siblings[topic._replace(file="")]
         if len(choices) == 1:
             (settled[topic],) = choices
+            if topic.flag == DECIMAL:  # a wrong guess would be off a thousandfold
+                meaning = _MEANINGS[settled[topic]]
+                note = f"{{}}: column {quote(topic.column)} was read with {meaning}, as in the other files."
+                tally.notes.add((f"{note} --decimal makes that certain.", topic.file))
         elif not choices and (topic.flag, topic.dialect) == (DECIMAL, ","):
             settled[topic] = _point_between_commas(topic, example, tally)
         else:

@@ -112,6 +112,10 @@ def _stacked(chunks: Sequence[Chunk], field: Field, options: Options) -> pa.Arra
     ]
     if len({array.type for array in arrays}) == 1:
         return pa.concat_arrays(arrays)
+    # As a Python float, a 32-bit one would no longer be the decimal that it prints as.
+    arrays = [
+        each.cast(pa.string()).cast(pa.float64()) if each.type == pa.float32() else each for each in arrays
+    ]
     return cells_array([cell for array in arrays for cell in array.to_pylist()], field, options)
 
 

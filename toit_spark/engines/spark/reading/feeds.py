@@ -1,6 +1,7 @@
 """What runs on the executors. A feed turns the batches of one kind of DataFrame into chunks."""
 
 import pickle
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -28,7 +29,7 @@ Batches = Iterable[pa.RecordBatch]
 
 def file_key(url: str) -> str:
     """What is the same in our spelling of a file's URL and in Hadoop's."""
-    return url.partition(":")[2].lstrip("/")
+    return re.sub(r"^([^/]*):\d+/", r"\1/", url.partition(":")[2].lstrip("/"))  # it may add a port
 
 
 class File(NamedTuple):
