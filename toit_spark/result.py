@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -76,6 +77,24 @@ class Run:
     gone: list[Gone] = field(default_factory=list)
 
 
+def _python_values(column: "pa.Array") -> list[Any]:
+    """Like to_pylist(), which takes several times as long over nested decimals."""
+    import pyarrow as pa
+
+    if pa.types.is_list(column.type):
+        values, offsets = _python_values(column.values), column.offsets.to_pylist()
+        return [values[start:end] for start, end in pairwise(offsets)]
+    if pa.types.is_struct(column.type):
+        fields = zip(*map(_python_values, column.flatten()), strict=True)
+        return [
+            PeriodFigures(period=period, utility=utility, support=support)
+            for period, utility, support in fields
+        ]
+    if pa.types.is_decimal(column.type):
+        return list(map(Decimal, _python_values(column.cast(pa.string()))))
+    return list(column.to_pylist() if column.null_count else column.to_numpy(zero_copy_only=False).tolist())
+
+
 class Result:
     """The patterns, best first, and the facts of the run that found them."""
 
@@ -89,9 +108,10 @@ class Result:
 
     @cached_property
     def patterns(self) -> list[Pattern]:
+        columns = [_python_values(column.combine_chunks()) for column in self._table.columns]
         return [
-            Pattern(**row | {"by_period": [PeriodFigures(**figures) for figures in row["by_period"]]})
-            for row in self._table.to_pylist()
+            Pattern(**dict(zip(self._table.column_names, row, strict=True)))
+            for row in zip(*columns, strict=True)
         ]
 
     def to_arrow(self) -> "pa.Table":

@@ -45,14 +45,18 @@ class Crew:
         The calling thread only waits, so it hears Ctrl-C however long a slice takes.
         """
         shift = _Shift(self, guess, may_go_on, self._turn, self._recall)
-        for number in range(self.threads):
-            threading.Thread(target=shift.work, args=(None if number else begin,), daemon=True).start()
+        starts = [begin, *[None] * (self.threads - 1)]
+        threads = [threading.Thread(target=shift.work, args=(start,), daemon=True) for start in starts]
+        for thread in threads:
+            thread.start()
         with self._turn:
             try:
                 while not shift.over and may_go_on():
                     self._turn.wait(_PATIENCE_SECONDS)
             finally:
                 shift.end()
+        for thread in threads:
+            thread.join()
         if shift.failure:
             raise shift.failure
         return shift.finished

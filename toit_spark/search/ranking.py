@@ -96,6 +96,5 @@ class Ranking:
 
         `proven_ratio` is the ratio from which the search has missed nothing.
         """
-        with self._lock:  # a stopped search's threads may still be handing in their last slice
-            complete = proven_ratio <= self.threshold
-            return self.sets, complete, len(self.sets) if complete else self.count_reaching(proven_ratio)
+        complete = proven_ratio <= self.threshold
+        return self.sets, complete, len(self.sets) if complete else self.count_reaching(proven_ratio)

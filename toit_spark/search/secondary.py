@@ -166,13 +166,12 @@ def select_secondary(
     period can be a witness.
     """
     counted = scratch.counted[: _count_support(parent, child, scratch) if rules.min_support > 1 else 0]
-    can_be_closed = True
-    if rules.closed:  # which no set is while an item that was passed over occurs wherever the child does
+    may_be_closed = True
+    if rules.closed:  # no set is, while an item that was passed over occurs wherever the child does
         for item in counted:
-            can_be_closed &= (
-                parent.rank[item] >= parent.rank[child] or scratch.support[item] != scratch.support[child]
-            )
-    count = _select_by_period(parent, child, length, rules, threshold, scratch) if can_be_closed else -1
+            if parent.rank[item] < parent.rank[child] and scratch.support[item] == scratch.support[child]:
+                may_be_closed = False
+    count = _select_by_period(parent, child, length, rules, threshold, scratch) if may_be_closed else -1
     for item in counted:
         scratch.support[item] = 0
     return count
