@@ -29,9 +29,10 @@ PLACES = 6
 _FLOAT_ERROR = 2e-15
 _EXACT = decimal.Context(prec=decimal.MAX_PREC, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
 
-# A closed list: any other word beside a number ("CR", "k", "%") may change its meaning.
+# A closed list: any other word beside a number ("CR", "k", "%", the M of "M€") may change its meaning.
 _CURRENCY = (
-    r"[A-Z]{0,3}[^\P{Sc}¢]|(?i:EUR|USD|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RUB|UAH"
+    r"(?:[ACRS]|USD?|AUD?|CAD?|NZD?|HKD?|SGD?|MXN?|NT|AR|CLP?|COL?|RD)\$|(?:JP|CN)¥|(?:GB|E)£|[^\P{Sc}¢]"
+    r"|(?i:EUR|USD|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|RUB|UAH"
     r"|TRY|INR|IDR|MYR|SGD|HKD|TWD|KRW|THB|VND|PHP|BRL|MXN|ARS|CLP|COP|ZAR|NGN|KES|EGP|AED|SAR|ILS)"
     r"|[Kk]r\.?|zł|Kč|Ft|lei|TL|S?Fr\.|Rs\.?|Rp|RM|руб\.?|грн|円|元|원"
 )
@@ -173,6 +174,8 @@ def _undecorated(text: pa.Array, judge: Judge) -> pa.Array:
         for pattern, plain in ((r"\p{Zs}", " "), ("[−–‐‑‒﹣－]", "-"), ("’", "'"), (r"\p{Cf}", "")):
             text = pc.replace_substring_regex(text, pattern, plain)
     text = pc.utf8_trim_whitespace(text)
+    # The dash of 12,- stands for no cents, and is no trailing minus.
+    text = pc.replace_substring_regex(text, r"([0-9][.,])[-—]{1,2}($|[^-0-9.,])", r"\100\2")
     signs = pc.utf8_trim(text, "0123456789.,'+-() ").unique()
     judge.tally.currencies.update(signs.filter(matches(signs, _CURRENCY)).to_pylist())
     text = pc.replace_substring_regex(text, rf"^([-+( ]*)(?:{_CURRENCY}) *", r"\1")
