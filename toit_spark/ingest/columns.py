@@ -32,7 +32,7 @@ class Roles:
         money = (
             [options.quantity, options.unit_profit] if options.quantity else [options.utility or "utility"]
         )
-        optional = not (options.period or options.time)
+        optional = not (options.period or options.time or options.by == "all")
         return cls(
             transaction=tuple(Field(name, "name") for name in options.transaction or ("transaction",)),
             item=Field(options.item or "item", "name"),
