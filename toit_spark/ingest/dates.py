@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 DAY = 86400
 NO_TIME = -(2**60)  # stays far outside the calendar when a clock or an offset is added
+# Begins the ISO text of a cell that was a date already, to which --date-format does not apply.
+TYPED = "\ufdd0"
 
 _EPOCH = datetime(1970, 1, 1)
 _EXCEL_DAYS_TO_1970 = 25569

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from toit_spark.ingest.arrays import Coded, Ints, Mask, coded, expanded, filled, mask, matches, value_type
 from toit_spark.ingest.conventions import DAY_FIRST, MONTH_FIRST, Judge
-from toit_spark.ingest.dates import DAY, NO_TIME, read_date, read_formatted, seconds_of
+from toit_spark.ingest.dates import DAY, NO_TIME, TYPED, read_date, read_formatted, seconds_of
 
 # A day inside the calendar's ends, so that any zone can be applied.
 _EARLIEST, _LATEST = seconds_of(datetime(1, 1, 3)), seconds_of(datetime(9999, 12, 30))
@@ -98,6 +98,10 @@ def _text_seconds(column: Coded, zone: str, date_format: str | None, judge: Judg
     else:
         seconds, zoned = _free_seconds(text, column, date_format, judge)
     seconds[zoned] = _in_zone(seconds[zoned], zone)
+    if date_format and (typed := mask(pc.starts_with(text, TYPED))).any():
+        seconds[typed] = _typed_seconds(
+            pc.utf8_ltrim(text.filter(typed), TYPED).cast(pa.timestamp("s")), zone
+        )
     return seconds
 
 
@@ -109,7 +113,7 @@ def _formatted_seconds(text: pa.Array, date_format: str) -> tuple[Ints, Mask]:
         # Arrow rolls 30 February into March and takes "17" for a year, so those results are checked.
         again = (filled(pc.day(stamps), 0) <= 3) | (filled(pc.year(stamps), 0) < 1000)
     seconds[again] = [read_formatted(value, date_format) for value in text.filter(again).to_pylist()]
-    return seconds, np.full(len(text), "%z" in date_format or date_format == "%s")
+    return seconds, np.full(len(text), bool(re.search("%[zs]|Z|UTC|GMT", date_format)))
 
 
 def _free_seconds(text: pa.Array, column: Coded, date_format: str | None, judge: Judge) -> tuple[Ints, Mask]:
