@@ -107,9 +107,11 @@ class _Records:
             self._follow_quotes()
 
     def _follow_quotes(self) -> None:
+        border = re.escape(self.delimiter.encode()) + rb"\r\n"
+        if b"\\" in self.data and b'\\"' in self.data:
+            self.data = _with_doubled_quotes(self.data, border)
         quotes = Quotes(self.data, self.delimiter)
         if quotes.padded():
-            border = re.escape(self.delimiter.encode()) + rb"\r\n"
             self.data = re.sub(rb'(?<![^%b]) *+("(?:[^"]++|"")*+")' % border, rb"\1", self.data)
             quotes = Quotes(self.data, self.delimiter)
         ends = np.flatnonzero(line_ends(self.data))
@@ -148,6 +150,19 @@ class _Records:
             )
 
         self.tally.reject(records.tolist(), describe)
+
+
+def _with_doubled_quotes(data: bytes, border: bytes) -> bytes:
+    """Spark and MySQL write a quote as \\". A field is read so only if it is not sound as it stands."""
+    sound, escaped = rb'"(?:[^"]++|"")*+"', rb'"(?:[^"\\\r\n]++|\\.)*+"'
+    field = rb"(?<![^%b])(?:%b|(%b))(?![^%b])" % (border, sound, escaped, border)
+
+    def doubled(match: re.Match[bytes]) -> bytes:
+        if match[1] is None:
+            return match[0]
+        return b"\\".join(part.replace(b'\\"', b'""') for part in match[1].split(b"\\\\"))
+
+    return re.sub(field, doubled, data)
 
 
 def sniff_delimited(
