@@ -23,7 +23,20 @@ from toit_spark.ingest.periods import ONLY_PERIOD, calendar_periods, outside_win
 from toit_spark.ingest.tally import Example, Tally, Topic, quote
 from toit_spark.ingest.times import Times, read_times
 
-_TOTALS = [word + end for word in ("total", "totals", "grand total", "subtotal") for end in ("", ":")]
+_TOTAL_WORDS = (
+    *("total", "totals", "grand total", "subtotal", "sub total", "sub-total", "sum"),
+    *(
+        "summe",
+        "gesamt",
+        "gesamtsumme",
+        "gesamtergebnis",
+        "totaal",
+        "totale",
+        "total général",
+        "total general",
+    ),
+)
+_TOTALS = [word + end for word in _TOTAL_WORDS for end in ("", ":")]
 _Values = TypeVar("_Values")
 
 
@@ -48,6 +61,7 @@ class _Conversion:
             if fields := [each for each in lookup.columns if each not in self.columns]:
                 columns, unmatched = lookup.fetch(self._names(lookup.key), fields)
                 self.columns |= columns
+                tally.joins.add((lookup.file, unmatched is None or not unmatched.all()))
                 self.joined |= dict.fromkeys(fields, (lookup, unmatched))
         self.period = self.roles.period if self.roles.period in self.columns else None
         if self.roles.period_is_optional:
@@ -62,6 +76,7 @@ class _Conversion:
         times = self._times(roles.time) if roles.time else None
         self._refuse_non_lines(keys, item)
         rows = self._good_rows(item, times)
+        self._doubt_totals(item, rows)
         size = self.chunk.size if rows is None else len(rows)
         if not size:
             return None
@@ -146,12 +161,28 @@ class _Conversion:
         if (headers := _all_spell([(keys[0], [key.name]), (item, [self.roles.item.name])])) is not None:
             self.faults.append((headers, lambda row: "the header is repeated"))
 
+    def _doubt_totals(self, item: Names, rows: Ints | None) -> None:
+        """A till may end each receipt with its total, but a product may have that name too."""
+        if (totals := _all_spell([(item, _TOTALS)])) is not None:
+            kept = np.flatnonzero(totals) if rows is None else rows[totals[rows]]
+            for name in item.array.take(kept).unique().to_pylist():
+                warning = (
+                    f"The item {quote(name)} was counted as a product. If its lines are sums, --exclude it."
+                )
+                self.tally.notes.add((warning, ""))
+
     def _names(self, field: Field) -> Names:
         return self._read(field, partial(read_names, zone=self.options.timezone))
 
     def _needed_names(self, field: Field) -> Names:
         names = self._names(field)
         self._need(field, names.missing, "is not a name")
+        if names.look_shortened():
+            warning = (
+                f"Column {quote(field.name)} holds codes in a form like 5.41234E+12. A spreadsheet has cut "
+                "their digits, so different ones may count as one. Export the column as text."
+            )
+            self.tally.notes.add((warning, ""))
         return names
 
     def _labels(self, field: Field) -> pa.DictionaryArray:

@@ -1,13 +1,14 @@
 """Keys, items, periods and labels: text that is trimmed and never retyped."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.ingest.arrays import Coded, Mask, coded, either, filled, nulls, octets_of
+from toit_spark.ingest.arrays import Coded, Mask, coded, either, filled, matches, nulls, octets_of
 from toit_spark.ingest.times import timestamp_text
 
 _KEY_SEPARATOR = "\x1f"
@@ -20,6 +21,14 @@ class Names(NamedTuple):
     def as_text(self) -> Coded:
         values, codes = coded(self.array)
         return Coded(values.cast(pa.string()), codes)
+
+    def look_shortened(self) -> bool:
+        """Whether some are long codes as a spreadsheet saves them, with an exponent for the last digits."""
+        if not pa.types.is_dictionary(self.array.type):
+            return False
+        values = self.array.dictionary
+        may_be = b"+" in bytes(values.buffers()[2] or b"")
+        return may_be and bool(matches(values, r"[1-9][.,][0-9]+E\+[12][0-9]").any())
 
 
 def read_names(array: pa.Array, zone: str) -> Names:
@@ -55,6 +64,12 @@ def float_text(value: float) -> str:
     return np.format_float_positional(value + 0, trim="-")
 
 
+def decimal_text(value: Decimal) -> str:
+    """A decimal without the zeros that only its column's scale gives it."""
+    text = f"{value:f}"
+    return text.rstrip("0").removesuffix(".") if "." in text else text
+
+
 def _spells_integers(text: pa.Array) -> bool:
     """Whether int64, which is faster to group by, would lose nothing, not even a leading zero."""
     if (parts := octets_of(text)) is None:
@@ -71,10 +86,13 @@ def _text(values: pa.Array, zone: str) -> pa.Array:
         return _floats_text(values)
     if pa.types.is_timestamp(values.type):
         return timestamp_text(values, zone)
+    if pa.types.is_decimal(values.type) and values.type.scale:
+        return pa.array([None if x is None else decimal_text(x) for x in values.to_pylist()], pa.string())
     text = pc.utf8_trim_whitespace(values.cast(pa.string()))
     data = bytes(text.buffers()[2] or b"")
-    if b"\0" in data:  # the padding of fixed-width exports
-        text = pc.utf8_trim(text, "\0 ")
+    # The padding of fixed-width exports, and the byte-order marks of files that were joined end to end.
+    if b"\0" in data or "\ufeff".encode() in data:
+        text = pc.utf8_trim(text, "\0\ufeff ")
     if b"\r" in data:
         # A name that spans lines is the same name whichever system saved the file.
         text = pc.replace_substring_regex(text, r"\r\n?", "\n")

@@ -56,6 +56,8 @@ def find_sources(inputs: Sequence[str], locator: Locator = locate) -> list[Sourc
                 found.setdefault(identity, source)
         except (OSError, pa.ArrowException) as error:
             raise DataError(redact(f"Cannot read {given}: {error}")) from None
+        except UnicodeError:
+            raise DataError(redact(f"Cannot read {given}: a file's name is not UTF-8. Rename it.")) from None
     return [Source(each.name, each.size, each.open, each.url, (n,)) for n, each in enumerate(found.values())]
 
 

@@ -41,6 +41,7 @@ class Tally:
     days: set[int] = field(default_factory=set)  # the first and last, counted from 1970
     periods: set[str] = field(default_factory=set)
     excluded: set[str] = field(default_factory=set)
+    joins: set[tuple[str, bool]] = field(default_factory=set)  # a look-up table, and if a chunk matched it
     currencies: set[str] = field(default_factory=set)
     labels: dict[str, str] = field(default_factory=dict)
     period_column: dict[bool, str] = field(default_factory=dict)  # a file that has one, a file that has none
@@ -67,6 +68,7 @@ class Tally:
         self.days = {min(days), max(days)} if days else days
         self.periods |= other.periods
         self.excluded |= other.excluded
+        self.joins |= other.joins
         self.currencies |= other.currencies
         self.labels |= other.labels
         self.period_column = other.period_column | self.period_column

@@ -30,6 +30,11 @@ def conclude(tally: Tally, options: Options, name: str) -> Facts:
     if len(tally.currencies) > 1:
         signs = some(map(quote, sorted(tally.currencies)), 6)
         warnings.append(f"The amounts carry different currency signs ({signs}) and were added as they stand.")
+    warnings += [
+        f"--join {file}: no line has a match in it. Keys must match exactly: 007 is not 7, nor is 7.0."
+        for file, _ in sorted(tally.joins)
+        if (file, True) not in tally.joins
+    ]
     for item in dict.fromkeys(item.strip() for item in options.exclude):
         if item not in tally.excluded:
             warnings.append(

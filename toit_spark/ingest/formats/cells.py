@@ -9,7 +9,8 @@ from decimal import Decimal
 import pyarrow as pa
 
 from toit_spark.ingest.chunk import Field
-from toit_spark.ingest.names import float_text
+from toit_spark.ingest.dates import TYPED
+from toit_spark.ingest.names import decimal_text, float_text
 from toit_spark.options import Options
 
 
@@ -41,7 +42,9 @@ def _text(cell: object, field: Field, options: Options) -> str | None:
         # Without a decimal mark, it is no evidence of one and reads alike under both.
         sign, digits, exponent = Decimal(str(cell)).as_tuple()
         return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    return str(cell) if isinstance(cell, numbers.Integral | Decimal) else float_text(float(str(cell)))
+    if isinstance(cell, Decimal):
+        return decimal_text(cell)
+    return str(cell) if isinstance(cell, numbers.Integral) else float_text(float(str(cell)))
 
 
 def _date_text(cell: date, field: Field, options: Options) -> str:
@@ -50,5 +53,5 @@ def _date_text(cell: date, field: Field, options: Options) -> str:
 
         cell = cell.astimezone(ZoneInfo(options.timezone)).replace(tzinfo=None)
     if field.kind == "time" and options.date_format:
-        return cell.strftime(options.date_format)
+        return TYPED + cell.isoformat()[: len("2017-01-31T00:00:00")]
     return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
