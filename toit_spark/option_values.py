@@ -21,6 +21,8 @@ _SIZE_UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 def text(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Integral) or not str(value).strip():
         raise ValueError("a name that is not empty")
+    if re.search("[\ud800-\udfff]", str(value)):
+        raise ValueError("a name in UTF-8")
     return str(value).strip()
 
 
@@ -174,20 +176,29 @@ def zone(value: object) -> str:
 
 
 def date_format(value: object) -> str:
-    pattern = text(value)
+    if (pattern := text(value)) == "%s":  # seconds since 1970, which Python's strptime lacks
+        return pattern
     try:
         datetime.strptime("", pattern)
     except (ValueError, re.error) as error:
         # strptime checks the format before the data, so only a sound format gets as far as a mismatch.
         if "%" in pattern and str(error).startswith("time data"):
-            return pattern
+            return _with_whole_date(pattern)
     raise ValueError("a strptime format, such as %d/%m/%Y")
+
+
+def _with_whole_date(pattern: str) -> str:
+    """strptime would make up a missing year or month: 1900, or January."""
+    parts = set(re.findall("%(.)", pattern))
+    if not parts & set("YyGcx") or ("d" in parts and not parts & set("mbB")):
+        raise ValueError("a format with the year (%Y) and, beside a day, the month (%m)")
+    return pattern
 
 
 def encoding(value: object) -> str:
     name = text(value)
     try:
-        "a".encode(name)
+        "a".encode(name).decode(name, "replace")
     except (LookupError, ValueError):
         raise ValueError("a text encoding, such as utf-8 or cp1252") from None
     return name

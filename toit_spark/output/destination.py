@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 
 from toit_spark.cluster import Cluster
 from toit_spark.errors import OptionError, SetupError
@@ -28,7 +29,7 @@ class Destination:
 
     def check(self) -> None:
         """Refuse, before any mining and without writing, what could not be written afterwards."""
-        if self._path in self._sources:
+        if self._path in self._sources or (self._would_be_read() and os.path.isfile(self._path)):
             raise OptionError(f"--output {self._shown!r} is also an input. Name another path.")
         with self._explained():
             self._store.check_writable(self._path)
@@ -46,10 +47,7 @@ class Destination:
                 f"--output {self._shown} is on the driver's own disk, which is lost when a job in cluster "
                 "deploy mode ends. Give --output a URL, such as hdfs://... or s3a://..."
             )
-        below = [
-            self._path.removeprefix(source) for source in self._sources if self._path.startswith(source + "/")
-        ]
-        if any("/_" not in rest and "/." not in rest for rest in below):
+        if self._would_be_read():
             yield (
                 f"--output {self._shown} is inside an input folder, where the next run would read it as "
                 "sales. Put it elsewhere, or begin its name with _."
@@ -63,6 +61,10 @@ class Destination:
             self._store.put(self._path, ENCODERS[self._format](result))
             return result
 
+    def _would_be_read(self) -> bool:
+        """Whether an input folder or glob takes in the output's path."""
+        return any(_takes_in(source.split("/"), self._path.split("/")) for source in self._sources)
+
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
@@ -70,3 +72,15 @@ class Destination:
         except OSError as error:
             reason = redact(error.strerror or str(error)).rstrip(". ")
             raise SetupError(f"Cannot write --output {self._shown}: {reason}.") from None
+
+
+def _takes_in(pattern: list[str], steps: list[str]) -> bool:
+    if not pattern:
+        return not any(step.startswith(("_", ".")) for step in steps)
+    if not steps:
+        return False
+    is_visible = not steps[0].startswith(("_", "."))
+    if pattern[0] == "**":
+        return _takes_in(pattern[1:], steps) or (is_visible and _takes_in(pattern, steps[1:]))
+    fits = steps[0] == pattern[0] or (is_visible and fnmatchcase(steps[0], pattern[0]))
+    return fits and _takes_in(pattern[1:], steps[1:])

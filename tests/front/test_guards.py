@@ -1,0 +1,39 @@
+"""Options that would destroy or misread data are refused before any work."""
+
+import pytest
+
+from toit_spark import mine
+from toit_spark.errors import OptionError
+
+LOG = "transaction,item,utility,at\n1,a,5,1485905400\n"
+
+
+@pytest.mark.parametrize("given", ["", "*.csv", "*/a.csv", "**/*.csv"])
+def test_output_never_replaces_a_file_of_the_log(tmp_path, given):
+    path = tmp_path / ("2017/a.csv" if "/" in given else "a.csv")
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(LOG)
+    with pytest.raises(OptionError, match="also an input"):
+        mine(tmp_path / given, output=path)
+    assert path.read_text() == LOG
+
+
+def test_output_beside_a_glob_may_be_replaced(tmp_path):
+    (tmp_path / "a.csv").write_text(LOG)
+    (tmp_path / "top.json").write_text("old")
+    assert not mine(tmp_path / "*.csv", k=1, output=tmp_path / "top.json").run.warnings
+    assert "patterns" in (tmp_path / "top.json").read_text()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"date_format": "%d/%M/%Y"}, {"date_format": "%d/%m"}, {"encoding": "idna"}, {"exclude": "caf\udce9"}],
+)
+def test_unusable_values(options):
+    with pytest.raises(OptionError, match="takes"):
+        mine("absent.csv", time="at", **options)
+
+
+def test_seconds_since_1970(tmp_path):
+    (tmp_path / "a.csv").write_text(LOG)
+    assert list(mine(tmp_path / "a.csv", time="at", date_format="%s").run.period_totals) == ["2017-01"]
