@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 
 import openpyxl
+import polars as pl
 import pyarrow as pa
 import pytest
 
@@ -76,7 +77,8 @@ def test_quotes_escaped_by_backslashes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "cause"), [("Gesamt;-;3", "totals row"), ("\ufefftransaction;item;1", "header is repeated")]
+    ("line", "cause"),
+    [("Gesamt;-;3", "totals row"), ("\ufefftransaction;item;utility", "header is repeated")],
 )
 def test_rows_that_are_no_sales(tmp_path, line, cause):
     assert cause in refusal(log(tmp_path, "1;a;3", line))
@@ -101,3 +103,22 @@ def test_a_look_up_table_that_matches_nothing_gets_a_warning(tmp_path):
 
 def test_a_file_name_that_is_not_utf8(tmp_path):
     assert "not UTF-8" in refusal(tmp_path / os.fsdecode(b"caf\xe9.csv"))
+
+
+def test_stray_quotes_that_swallow_rows_get_a_warning(tmp_path):
+    assert "stray quotes" in read(log(tmp_path, '1;"a;1', "2;b;1", '3;c";1'))[1].warnings[0]
+    assert not read(log(tmp_path, '1;"a', 'b";1'))[1].warnings
+
+
+def test_a_second_header_in_another_order_cannot_be_skipped(tmp_path):
+    path = log(tmp_path, "1;a;1", "item;transaction;utility", "b;2;1")
+    assert "line 3: a second header" in refusal(path, skip_bad_lines=True)
+
+
+def test_bad_lines_name_a_guessed_encoding(tmp_path):
+    assert "--encoding" in refusal(save(tmp_path / "log.csv", b"transaction;item;utility\n1;a;1,5 z\xb3\n"))
+
+
+def test_polars_integers_of_128_bits():
+    frame = pl.DataFrame({"transaction": [1], "item": pl.Series([7], dtype=pl.Int128), "utility": [2]})
+    assert read(frame)[0] == [("1", "7", 2, "all")]

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from toit_spark.errors import DataError
 from toit_spark.ingest.arrays import Coded, Ints, Mask, blanks, either, mask, repeated
 from toit_spark.ingest.chunk import Chunk, Field, Settled
-from toit_spark.ingest.columns import Request
+from toit_spark.ingest.columns import Request, fold
 from toit_spark.ingest.conventions import DATE_ORDER, DECIMAL, Judge
 from toit_spark.ingest.dates import DAY
 from toit_spark.ingest.lines import Lines
@@ -158,8 +158,18 @@ class _Conversion:
         key = self.roles.transaction[0]
         if (totals := _all_spell([(each, _TOTALS) for each in keys])) is not None:
             self.faults.append((totals, lambda row: f"{self._cell(key, row)} marks a totals row"))
-        if (headers := _all_spell([(keys[0], [key.name]), (item, [self.roles.item.name])])) is not None:
+        names = [each.name for each in self.columns]
+        if (headers := _all_spell([(keys[0], names), (item, names)])) is not None:
             self.faults.append((headers, lambda row: "the header is repeated"))
+            self._refuse_new_order(np.flatnonzero(headers))
+
+    def _refuse_new_order(self, headers: Ints) -> None:
+        """Skipping a header whose columns have moved would misread every line after it."""
+        for row in headers.tolist():
+            if any(fold(self._value(each, row)) != fold(each.name) for each in self.chunk.columns):
+                complaint = "a second header puts the columns in another order. Give each file by itself."
+                self.tally.fatal.append(Example(self.chunk.place(row), complaint))
+                return
 
     def _doubt_totals(self, item: Names, rows: Ints | None) -> None:
         """A till may end each receipt with its total, but a product may have that name too."""

@@ -85,6 +85,8 @@ def _expand(given: str, locator: Locator) -> Iterator[tuple[object, Source]]:
     """Each file with something that is equal for two names of it."""
     scheme, name = scheme_of(given), redact(given)
     if given == "-":
+        if sys.stdin is None:
+            raise DataError("Standard input is closed.")
         yield given, spooled("standard input", sys.stdin.buffer)
     elif scheme in ("http", "https"):
         yield given, _download(given)

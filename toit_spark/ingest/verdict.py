@@ -71,7 +71,11 @@ def raise_faults(tally: Tally, options: Options) -> None:
             tally.notes.add((assumed_note(choice), topic.file))
     if tally.bad_lines and not options.skip_bad_lines:
         report = bad_lines_report(tally, "Found {}")
-        raise DataError(f"{report}\nMend the data, or leave such lines out with --skip-bad-lines.")
+        # A guess about the file may be what made its lines bad.
+        guesses = [note for note in _notes(tally) if ENCODING in note]
+        raise DataError(
+            "\n".join([report, *guesses, "Mend the data, or leave such lines out with --skip-bad-lines."])
+        )
 
 
 def bad_lines_report(tally: Tally, heading: str) -> str:

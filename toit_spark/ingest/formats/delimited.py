@@ -38,6 +38,7 @@ class Delimited:
         records = _Records(block, self.delimiter, tally)
         wanted = sorted(set(self.selection.positions.values())) or [0]
         table, misshapen = self._read(records, wanted)
+        records.doubt_line_breaks(self.width)
         rows = None  # the record of each row, where they differ
         if misshapen:
             rows = np.delete(np.arange(len(table) + len(misshapen)), list(misshapen))
@@ -128,6 +129,17 @@ class _Records:
             self.data = b""
         elif inside.any():
             self.quoted = inside
+
+    def doubt_line_breaks(self, width: int) -> None:
+        """Two stray quotes make one sound field of all the lines between them."""
+        if self.quoted is None or width < 3:
+            return
+        delimiters = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord(self.delimiter))
+        borders = np.concatenate([[0], np.flatnonzero(line_ends(self.data)), [len(self.data)]])
+        is_whole = np.diff(np.searchsorted(delimiters, borders)) == width - 1
+        if (self.quoted & is_whole[:-1] & is_whole[1:]).any():
+            warning = "{}: a quoted value spans lines that look like whole rows. Check for stray quotes."
+            self.tally.notes.add((warning, self.block.start.file))
 
     @cached_property
     def texts(self) -> pa.Array:

@@ -67,7 +67,10 @@ def blank_in_table(table: pa.Table, rows: Ints) -> Mask:
 
 def _as_arrow(data: Any) -> pa.Table:
     if type(data).__module__.startswith("polars"):
-        return data.lazy().collect().to_arrow()
+        frame = data.lazy().collect()
+        # Arrow has no such integers.
+        wide = [name for name, kind in frame.schema.items() if str(kind).endswith("Int128")]
+        return frame.cast(dict.fromkeys(wide, str)).to_arrow()
     if isinstance(data, pa.Table):
         return data
     try:
