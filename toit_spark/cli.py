@@ -16,7 +16,7 @@ import click
 
 from toit_spark.api import execute, prepare
 from toit_spark.cluster import Cluster
-from toit_spark.errors import OptionError, ToitError
+from toit_spark.errors import OptionError, SetupError, ToitError
 from toit_spark.options import DECLARATIONS, Declaration, Options, flag_of
 from toit_spark.output.console import ConsoleProgress, print_result, tell
 from toit_spark.result import Result
@@ -120,7 +120,12 @@ def _spare_imports() -> None:
 
 
 def _report(result: Result, options: Options) -> None:
-    print_result(result, options)
+    try:
+        print_result(result, options)
+    except SetupError as error:
+        if not options.output:
+            raise
+        tell(f"Warning: {error}")  # the result is published, and status 1 would say that it is not
     for warning in result.run.warnings:
         tell(f"Warning: {warning}")
     if result.run.run_id and options.output:

@@ -3,6 +3,7 @@
 import pytest
 
 from toit_spark import mine
+from toit_spark.cli import run
 from toit_spark.errors import OptionError
 
 LOG = "transaction,item,utility,at\n1,a,5,1485905400\n"
@@ -37,3 +38,16 @@ def test_unusable_values(options):
 def test_seconds_since_1970(tmp_path):
     (tmp_path / "a.csv").write_text(LOG)
     assert list(mine(tmp_path / "a.csv", time="at", date_format="%s").run.period_totals) == ["2017-01"]
+
+
+def test_closed_streams(tmp_path, monkeypatch, capsys):
+    log, output = tmp_path / "a.csv", tmp_path / "top.json"
+    log.write_text(LOG)
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdin", None)
+        patch.setattr("sys.stdout", None)
+        assert run(["mine", "-"]) == 1
+        assert run(["mine", str(log)]) == 1
+        assert run(["mine", str(log), "--output", str(output)]) == 0
+    assert output.exists()
+    assert capsys.readouterr().err.count("is closed") == 3

@@ -22,6 +22,8 @@ def tell(message: str) -> None:
 
 
 def print_result(result: Result, options: Options) -> None:
+    if sys.stdout is None:
+        raise SetupError("Standard output is closed.")
     if options.format == "table":
         from toit_spark.output.table import table_text
 
