@@ -6,6 +6,7 @@ round proves every set above its guess.
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from .guesses import Guess, Guesses
 from .model import Node
 from .task import Task
 
+_NOTHING_AHEAD: tuple[float, list[Node]] = (math.inf, [])
+_MOST_ENTRIES_AHEAD = 5_000_000  # a second top node doubles the memory, which matters on larger logs
+
 
 class Rounds:
     """The search of one task. Every set of ratio `proven` or more that belongs in the ranking is in it."""
@@ -21,6 +25,7 @@ class Rounds:
     def __init__(self, task: Task, crew: Crew, proven: float = math.inf) -> None:
         self.task, self.crew, self.proven = task, crew, proven
         self.guess = math.inf
+        self._ahead = _NOTHING_AHEAD
 
     @property
     def complete(self) -> bool:
@@ -45,7 +50,23 @@ class Rounds:
         def is_worth_going_on() -> bool:
             return (crew.work <= work_limit or crew.ranking.threshold >= guess.retreat) and may_go_on()
 
-        return crew.run(lambda: open_task(self.task, crew, guess.ratio), guess.ratio, is_worth_going_on)
+        return crew.run(lambda: self._open(guess.ratio), guess.ratio, is_worth_going_on)
+
+    def _open(self, guess: float) -> list[Node]:
+        """Opening takes one thread, so another meanwhile opens the task for the guess that is likely next."""
+        (opened_at, nodes), self._ahead = self._ahead, _NOTHING_AHEAD
+        if opened_at <= guess:
+            return nodes
+        is_last = guess <= self.crew.ranking.threshold
+        is_large = len(self.task.opening.rows.item) > _MOST_ENTRIES_AHEAD
+        if self.crew.threads == 1 or self.proven == math.inf or is_last or is_large:
+            return open_task(self.task, self.crew, guess)
+        lower = 0.99 * guess * guess / self.proven
+        with ThreadPoolExecutor(1) as pool:
+            ahead = pool.submit(open_task, self.task, self.crew, lower)
+            nodes = open_task(self.task, self.crew, guess)
+        self._ahead = (lower, ahead.result())
+        return nodes
 
 
 def open_task(task: Task, crew: Crew, guess: float) -> list[Node]:

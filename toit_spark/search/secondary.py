@@ -141,7 +141,7 @@ def _narrow_period(
 
 @loop
 def _count_support(parent: Node, child: int, scratch: Scratch) -> int:
-    """Count each item's support beside `child`, list the items in scratch.counted, and return their number."""
+    """Count each item's support beside `child`. Returns how many items it listed in scratch.counted."""
     rows, columns = parent.rows, parent.columns
     count = 0
     for cell in span(columns.start, child):
