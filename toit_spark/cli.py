@@ -106,16 +106,16 @@ def _toit() -> None:
     """Exact top-k on-shelf utility mining. Begin with: toit mine --help"""
 
 
-class _WithoutPandas:
-    """pyarrow imports pandas wherever it is installed, only to ask whether a list is a Series."""
+class _WithoutExtras:
+    """pyarrow imports pandas, and numba scipy, wherever they are installed. Neither is used here."""
 
     def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("The local engine's command line does without pandas.", name=name)
+        if name in ("pandas", "scipy"):
+            raise ModuleNotFoundError(f"The local engine's command line does without {name}.", name=name)
 
 
 def _spare_imports() -> None:
-    sys.meta_path.insert(0, _WithoutPandas())
+    sys.meta_path.insert(0, _WithoutExtras())
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts a pool that nothing here uses
 
 

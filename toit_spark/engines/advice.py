@@ -101,9 +101,14 @@ def _short_list(outcome: Outcome, options: Options) -> Iterator[str]:
         yield f"The --containing item {name!r} is not in the log, so no set holds it. Check its spelling."
     count = len(outcome.sets)
     if not outcome.complete:
+        found = (
+            f"The first {outcome.proven:,} of these {count:,} sets are final"
+            if outcome.proven
+            else "No rank is final"
+        )
         yield (
-            f"The search stopped at --time-limit. The first {outcome.proven:,} of these {count:,} sets are "
-            "final; better sets may exist for the other ranks. Allow more time, or ask for a smaller -k."
+            f"The search stopped at --time-limit. {found}; the rest of the answer is not known. "
+            "Allow more time, or ask for a smaller -k."
         )
     elif count < (options.k or 1):
         asked = {

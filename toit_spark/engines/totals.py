@@ -9,6 +9,7 @@ import numpy as np
 from toit_spark.errors import DataError
 from toit_spark.search.database import row_gains, sum_periods, sum_spans
 from toit_spark.search.model import Database, Ints
+from toit_spark.text import printable
 
 _LARGEST_SUM = 2**63 - 1
 _PERIODS_NAMED = 20
@@ -68,7 +69,9 @@ def period_totals(sums: Ints, names: Sequence[str], places: int, kind: str) -> I
     totals = np.abs(sums) if kind == "absolute" else sums
     faulty = np.flatnonzero((totals <= 0) & (kind != "positive"))
     if len(faulty):
-        named = [f"{names[at]} ({money(int(totals[at]), places):f})" for at in faulty[:_PERIODS_NAMED]]
+        named = [
+            f"{printable(names[at])} ({money(int(totals[at]), places):f})" for at in faulty[:_PERIODS_NAMED]
+        ]
         more = f" and {len(faulty) - _PERIODS_NAMED} more" if len(faulty) > _PERIODS_NAMED else ""
         absolute = ", or --period-total absolute (the size of the net total)" if totals[faulty].all() else ""
         raise DataError(
