@@ -115,7 +115,7 @@ def log_path(log, data):
     found = [data / f"{name}{ending}" for ending in ("", ".txt", ".txt.gz")] if data else []
     source = next((path for path in found if path.exists()), None)
     if source is None or not periods:
-        return source
+        return source and source.resolve()
     # The benchmarks carry no periods, so transaction n goes to period n modulo their number.
     with (gzip.open if source.suffix == ".gz" else open)(source, "rt") as file:
         rows = [row for row in map(str.strip, file) if row and row[0] not in "#%@"]

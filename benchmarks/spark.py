@@ -1,7 +1,7 @@
 """The figures of docs/cluster.md, on local-cluster[2,1,4096] with a 1 GB driver.
 
 python -m benchmarks.spark tenfold
-python -m benchmarks.spark counts shares --data FOLDER   # with chess_negative_12.txt and online_retail/
+python -m benchmarks.spark counts shares --data FOLDER
 """
 
 import argparse
@@ -16,18 +16,10 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks import spark_runs as runs
+from benchmarks.cases import DATA_HELP, WORK, Case, available
 from benchmarks.generate import Bundle, generate
-from benchmarks.spark_runs import JOURNEY_2017, Measured
+from benchmarks.spark_runs import Measured
 
-CHESS_12 = {"k": 5000, "period_total": "absolute"}
-ONLINE_MONTH = {
-    "k": 100,
-    "transaction": "InvoiceNo",
-    "item": "StockCode",
-    "quantity": "Quantity",
-    "unit_profit": "UnitPrice",
-    "time": "InvoiceDate",
-}
 BUNDLES = {"k": 100, "time": "time", "min_length": 2, "min_support": 50, "closed": True}
 
 
@@ -39,9 +31,9 @@ def require(holds: bool, claim: str) -> None:
 
 def tenfold(_: argparse.Namespace) -> None:
     """Complete Journey once and ten times over, on Spark and embedded."""
-    runs.embedded(runs.journey_once(), JOURNEY_2017)  # compiles the kernel if need be
-    once, ten = (runs.on_spark(log, JOURNEY_2017) for log in (runs.journey_once(), runs.journey_ten_times()))
-    local = runs.embedded(runs.journey_ten_times(), JOURNEY_2017)
+    runs.embedded(runs.journey_once())  # compiles the kernel if need be
+    once, ten = map(runs.on_spark, (runs.journey_once(), runs.journey_ten_times()))
+    local = runs.embedded(runs.journey_ten_times())
     print(f"  Spark, once: {once}\n  Spark, ten times: {ten}\n  embedded, ten times: {local}")
     print(f"  ten copies take {ten.seconds / once.seconds:.2f} times as long as one")
 
@@ -56,10 +48,10 @@ def tenfold(_: argparse.Namespace) -> None:
 def scale(arguments: argparse.Namespace) -> None:
     """Generated logs of growing size, and their planted bundles."""
     for lines in arguments.lines:
-        runs.BUILD.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=runs.BUILD) as folder:
+        WORK.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=WORK) as folder:
             planted = generate(Path(folder), lines)
-            measured = runs.on_spark(Path(folder), BUNDLES)
+            measured = runs.on_spark(Case("generated", Path(folder), BUNDLES))
         shuffled = sum(wave["shuffled_lines"] for wave in measured.run["waves"]) / lines
         print(f"  {measured}; {measured.seconds / lines * 1e6:.2f} µs a line; shuffle {shuffled:.2f} times")
         found = [Bundle(*(one[name] for name in Bundle.__annotations__)) for one in measured.patterns]
@@ -68,16 +60,14 @@ def scale(arguments: argparse.Namespace) -> None:
 
 def counts(arguments: argparse.Namespace) -> None:
     """Lines shuffled and nodes visited, beside the embedded engine on one thread."""
-    cases = [("journey-2017", runs.journey_once(), JOURNEY_2017)]
-    cases += [("chess-12", arguments.data / "chess_negative_12.txt", CHESS_12)] if arguments.data else []
-    for name, log, question in cases:
-        local = runs.embedded(log, question | {"threads": 1})
+    for case in available(["journey-2017", "chess-12"], arguments.data):
+        local = runs.embedded(case, "--threads", "1")
         for slots in (2, 64):
-            measured = runs.planned_for(slots, log, question)
+            measured = runs.planned_for(slots, case)
             shuffled = sum(wave["shuffled_lines"] for wave in measured.run["waves"]) / measured.run["lines"]
             nodes = measured.run["nodes"]
             print(
-                f"  {name}, {slots} slots: shuffle {shuffled:.2f} times the lines; {nodes:,} nodes, "
+                f"  {case.name}, {slots} slots: shuffle {shuffled:.2f} times the lines; {nodes:,} nodes, "
                 f"{nodes / local.run['nodes']:.2f} times the embedded engine's {local.run['nodes']:,}"
             )
             require(measured.patterns == local.patterns, "both engines agree")
@@ -93,13 +83,10 @@ def finish_time(tasks: list[float], slots: int) -> float:
 
 def shares(arguments: argparse.Namespace) -> None:
     """The largest task's share of the search, and the speed-up simulated from the tasks' times."""
-    if not arguments.data:
-        sys.exit("shares needs --data FOLDER.")
-    cases = [("chess-12", "chess_negative_12.txt", CHESS_12), ("online-month", "online_retail", ONLINE_MONTH)]
-    for name, log, question in cases:
+    for case in available(["chess-12", "online-month"], arguments.data):
         one_slot = None
         for slots in (2, 16, 64, 256):
-            measured = runs.planned_for(slots, arguments.data / log, question)
+            measured = runs.planned_for(slots, case)
             waves = measured.of_tasks("task_seconds")
             one_slot = one_slot or sum(map(sum, waves))
             simulated = sum(finish_time(tasks, slots) for tasks in waves)
@@ -109,16 +96,17 @@ def shares(arguments: argparse.Namespace) -> None:
                 for figures in [measured.of_tasks(f"task_{figure}")]
             ]
             print(
-                f"  {name}, {slots} slots: {len(waves)} waves, {sum(map(len, waves))} tasks, the largest "
-                f"{', '.join(largest)}; simulated speed-up {one_slot / simulated:.1f} on {one_slot:.2f} s"
+                f"  {case.name}, {slots} slots: {len(waves)} waves, {sum(map(len, waves))} tasks, "
+                f"the largest {', '.join(largest)}; "
+                f"simulated speed-up {one_slot / simulated:.1f} on {one_slot:.2f} s"
             )
 
 
 def fpgrowth(_: argparse.Namespace) -> None:
     """Beside MLlib's FPGrowth on Complete Journey ten times over."""
-    logs = [str(runs.journey_once()), str(runs.journey_ten_times())]
-    command = [*runs.SUBMIT, "--executor-memory", "3g", "benchmarks/spark_fpgrowth.py", *logs]
-    subprocess.run([*command, json.dumps(JOURNEY_2017)], cwd=runs.ROOT, env=runs.ENVIRONMENT, check=True)
+    once, ten = runs.journey_once(), runs.journey_ten_times()
+    command = [*runs.SUBMIT, "--executor-memory", "3g", "benchmarks/spark_fpgrowth.py", once.path, ten.path]
+    subprocess.run([*command, json.dumps(once.options)], cwd=runs.ROOT, env=runs.ENVIRONMENT, check=True)
 
 
 def archive(_: argparse.Namespace) -> None:
@@ -137,7 +125,6 @@ def archive(_: argparse.Namespace) -> None:
         python.chmod(0o755)
         measured = runs.on_spark(
             runs.journey_once(),
-            JOURNEY_2017,
             *("--archives", "build/environment.tar.gz#environment"),
             *("--conf", f"spark.executorEnv.TOIT_PYTHON={python}"),
             environment={"PYSPARK_PYTHON": "./environment/python"},
@@ -149,16 +136,14 @@ def archive(_: argparse.Namespace) -> None:
             require(set(saved.values()) == {1}, f"executor {executor.name} compiled each function once")
             subprocess.run(["chmod", "-R", "u+w", executor], check=True)
             shutil.rmtree(executor)
-    require(
-        measured.patterns == runs.embedded(runs.journey_once(), JOURNEY_2017).patterns, "the engines agree"
-    )
+    require(measured.patterns == runs.embedded(runs.journey_once()).patterns, "the engines agree")
 
 
 if __name__ == "__main__":
     benchmarks = {one.__name__: one for one in (tenfold, scale, counts, shares, fpgrowth, archive)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="+", choices=benchmarks)
-    parser.add_argument("--data", type=Path, help="the folder of the data sets that are not on PyPI")
+    parser.add_argument("--data", type=Path, help=DATA_HELP)
     parser.add_argument("--lines", type=int, nargs="+", default=[10**7, 10**8], help="the sizes for scale")
     given = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)

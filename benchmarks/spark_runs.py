@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -16,10 +16,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from scripts import journey
+from benchmarks.cases import WORK, Case, available
 
 ROOT = Path(__file__).resolve().parent.parent
-BUILD = ROOT / "build"
 SUBMIT = [
     *(str(Path(sys.executable).with_name("spark-submit")), "--master", "local-cluster[2,1,4096]"),
     *("--driver-memory", "1g", "--properties-file", "conf/spark.properties"),
@@ -31,14 +30,6 @@ ENVIRONMENT = os.environ | {
     "PYSPARK_PYTHON": sys.executable,
     "PYSPARK_DRIVER_PYTHON": sys.executable,
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-}
-JOURNEY_2017 = {
-    "k": 1000,
-    "transaction": "basket_id",
-    "item": "product_id",
-    "utility": "sales_value",
-    "time": "transaction_timestamp",
-    "until": "2018-01-01",
 }
 
 
@@ -57,25 +48,22 @@ class Measured:
         return f"{self.run['lines']:,} lines, {self.seconds:.1f} s ({stages}), {self.megabytes:.0f} MB"
 
 
-def on_spark(log: Path, question: dict, *submit: str, environment: dict | None = None) -> Measured:
-    return _measure([*SUBMIT, *submit, "jobs/mine.py"], log, question, ENVIRONMENT | (environment or {}))
+def on_spark(case: Case, *submit: str, environment: dict | None = None) -> Measured:
+    return _measure([*SUBMIT, *submit, "jobs/mine.py", *case.flags], ENVIRONMENT | (environment or {}))
 
 
-def planned_for(slots: int, log: Path, question: dict) -> Measured:
-    return on_spark(log, question, "--conf", f"spark.sql.leafNodeDefaultParallelism={slots}")
+def planned_for(slots: int, case: Case) -> Measured:
+    return on_spark(case, "--conf", f"spark.sql.leafNodeDefaultParallelism={slots}")
 
 
-def embedded(log: Path, question: dict) -> Measured:
-    return _measure([sys.executable, "-m", "toit_spark", "mine"], log, question, ENVIRONMENT)
+def embedded(case: Case, *flags: str) -> Measured:
+    return _measure([sys.executable, "-m", "toit_spark", "mine", *case.flags, *flags], ENVIRONMENT)
 
 
-def _measure(command: list[str], log: Path, question: dict, environment: dict) -> Measured:
-    for name, value in question.items():
-        flag = "-k" if name == "k" else "--" + name.replace("_", "-")
-        command = [*command, flag] if value is True else [*command, flag, str(value)]
+def _measure(command: list[str], environment: dict) -> Measured:
     with tempfile.TemporaryDirectory() as scratch, open(Path(scratch, "said"), "w+") as said:
         output, started, peak = Path(scratch, "top.json"), time.perf_counter(), 0
-        command += [str(log.resolve()), "--output", str(output)]
+        command += ["--output", str(output)]
         job = psutil.Popen(command, cwd=ROOT, env=environment, stdout=said, stderr=subprocess.STDOUT)
         while job.poll() is None:
             with suppress(psutil.Error, OSError):
@@ -96,21 +84,20 @@ def _peak_bytes(process: psutil.Process) -> int:
     return process.memory_info().rss
 
 
-def journey_once() -> Path:
-    journey.download()
-    return journey.TRANSACTIONS
+def journey_once() -> Case:
+    return available(["journey-2017"], None)[0]
 
 
-def journey_ten_times() -> Path:
+def journey_ten_times() -> Case:
     """Complete Journey ten times over, each copy under basket keys of its own."""
-    folder = BUILD / "journey-ten-times"
+    once, folder = journey_once(), WORK / "journey-ten-times"
     if not (folder / "_SUCCESS").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        table = pq.read_table(journey_once())
+        table = pq.read_table(once.path)
         place, keys = table.schema.get_field_index("basket_id"), table["basket_id"]
         for copy in range(10):
             fresh = pc.add(keys.cast(pa.int64()), copy * 10**12).cast(keys.type)
             copied = table.set_column(place, "basket_id", fresh)
             pq.write_table(copied, folder / f"copy-{copy}.parquet", use_deprecated_int96_timestamps=True)
         (folder / "_SUCCESS").touch()
-    return folder
+    return replace(once, path=folder)
