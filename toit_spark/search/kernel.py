@@ -152,12 +152,16 @@ def _visit(
     threshold: Threshold,
     scratch: Scratch,
     finds: Finds,
-) -> Node | None:
-    """Add `child` to the parent's set and offer it. Returns the new node if it has Primary items."""
+    stack: list[Node],
+) -> None:
+    """Add `child` to the parent's set, offer it, and put the new node on the stack if it has Primary items.
+
+    Were the node returned, numba would compile the whole search a second time for an optional parent.
+    """
     length = len(parent.prefix) + int(parent.rank[child] != OPENING)
     count = select_secondary(parent, child, length, rules, threshold, scratch)
     if count < 0:
-        return None
+        return
     secondary = scratch.secondary[:count]
     secondary.sort()
     log_item, rank, weight = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.float64)
@@ -169,34 +173,28 @@ def _visit(
         scratch.weight[item] = 0
     rows = project(parent, child, secondary, rank, rules.min_length - length, scratch)
     if len(rows.period) == 0:
-        return None
+        return
     columns, remaining = transpose(rows, rank, scratch)
     if rules.closed and not can_be_closed(rows, columns, remaining, rank, threshold, scratch):
-        return None
+        return
     count = 0 if keep_order else absorb(rows, columns, remaining, rank, rules.closed, threshold, secondary)
     prefix = _extend(parent, child, secondary[:count], log_item)
     if len(prefix) > rules.max_length:
-        return None
+        return
     if not keep_order:
         _offer(prefix, rows, rules, bar, threshold, finds)
     cap_gains(rows, rank, rules.min_length - len(prefix), rules.max_length - len(prefix), remaining, scratch)
     if rules.min_support > 1 or rules.min_periods > 1:
         drop_unaffordable(rows, columns, remaining, rank, rules, threshold, scratch)
     if not _may_improve(Node(prefix, rows, columns, log_item, rank, rank), remaining, rules, bar, scratch):
-        return None
+        return
     order = order_items(columns, rank, weight, keep_order)
     count = select_primary(rows, columns, remaining, order, rules, threshold, scratch)
     if count == 0:
-        return None
+        return
     sort_rows(rows, columns, rank, order, rules.closed, scratch)
-    return Node(
-        prefix,
-        rows,
-        columns,
-        log_item,
-        rank,
-        best_first(scratch.secondary[:count], rows, columns, rules.period_totals),
-    )
+    children = best_first(scratch.secondary[:count], rows, columns, rules.period_totals)
+    stack.append(Node(prefix, rows, columns, log_item, rank, children))
 
 
 @entry
@@ -228,9 +226,8 @@ def explore(
         nodes += 1
         work += _NODE_WORK + count_entries(parent.columns, child)
         keep_order = limits.keep_order and parent.rank[child] == OPENING
-        node = _visit(parent, child, keep_order, rules, bar, threshold, scratch, finds)
-        if node is not None:
-            stack.append(node)
+        _visit(parent, child, keep_order, rules, bar, threshold, scratch, finds, stack)
+        if len(stack) > len(done):
             done.append(0)
         is_full = finds.counts[0] == limits.sets or finds.counts[1] + longest > len(finds.items)
         if is_full or work >= limits.work or (limits.recall[0] and work >= _LEAST_WORK):
