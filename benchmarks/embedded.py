@@ -14,7 +14,10 @@ from benchmarks.cases import CASES, DATA_HELP, WORK, Case, available, log_path
 from benchmarks.timing import print_heading, print_row, time_command_line, time_process, time_warm
 
 LOAD = [sys.executable, "-c", "from toit_spark.search.loading import load_kernel; load_kernel()"]
-LONG_SEARCHES = ["chess-12", "journey-bundles", "journey-categories", "online-bundles", "online-rare-week"]
+LONG_SEARCHES = [
+    *("chess-12", "journey-bundles", "journey-lasting", "journey-categories"),
+    *("online-bundles", "online-lasting", "online-rare-week", "online-closed"),
+]
 SCALED = {
     "mushroom_negative": {},
     "chess_negative": {"period_total": "absolute"},
@@ -86,7 +89,9 @@ def every_case(data):
 def threads(data):
     print_heading("Case", "Search, 1 thread, s", "2 threads, s", "Speed-up")
     for case in available(LONG_SEARCHES, data):
-        one, two = (time_warm(case, threads=count)["searching"] for count in (1, 2))
+        # Taking turns keeps a slow minute of the machine from falling on one side.
+        turns = [[time_warm(case, 1, threads=count)["searching"] for count in (1, 2)] for _ in range(2)]
+        one, two = map(min, zip(*turns, strict=True))
         print_row(case.name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
 
 

@@ -1,7 +1,7 @@
 """The figures of docs/cluster.md, on local-cluster[2,1,4096] with a 1 GB driver.
 
 python -m benchmarks.spark tenfold
-python -m benchmarks.spark counts shares --data FOLDER
+python -m benchmarks.spark plans --data FOLDER
 """
 
 import argparse
@@ -19,7 +19,9 @@ from benchmarks import spark_runs as runs
 from benchmarks.cases import DATA_HELP, WORK, Case, available
 from benchmarks.generate import Bundle, generate
 from benchmarks.spark_runs import Measured
+from benchmarks.timing import print_heading, print_row
 
+SLOTS = (2, 16, 64, 256)
 BUNDLES = {"k": 100, "time": "time", "min_length": 2, "min_support": 50, "closed": True}
 
 
@@ -58,21 +60,6 @@ def scale(arguments: argparse.Namespace) -> None:
         require(all(bundle in found for bundle in planted), "every planted bundle has its true figures")
 
 
-def counts(arguments: argparse.Namespace) -> None:
-    """Lines shuffled and nodes visited, beside the embedded engine on one thread."""
-    for case in available(["journey-2017", "chess-12"], arguments.data):
-        local = runs.embedded(case, "--threads", "1")
-        for slots in (2, 64):
-            measured = runs.planned_for(slots, case)
-            shuffled = sum(wave["shuffled_lines"] for wave in measured.run["waves"]) / measured.run["lines"]
-            nodes = measured.run["nodes"]
-            print(
-                f"  {case.name}, {slots} slots: shuffle {shuffled:.2f} times the lines; {nodes:,} nodes, "
-                f"{nodes / local.run['nodes']:.2f} times the embedded engine's {local.run['nodes']:,}"
-            )
-            require(measured.patterns == local.patterns, "both engines agree")
-
-
 def finish_time(tasks: list[float], slots: int) -> float:
     """When the last task ends, if each in turn takes the first free slot."""
     free_at = [0.0] * slots
@@ -81,24 +68,32 @@ def finish_time(tasks: list[float], slots: int) -> float:
     return max(free_at)
 
 
-def shares(arguments: argparse.Namespace) -> None:
-    """The largest task's share of the search, and the speed-up simulated from the tasks' times."""
-    for case in available(["chess-12", "online-month"], arguments.data):
-        one_slot = None
-        for slots in (2, 16, 64, 256):
-            measured = runs.planned_for(slots, case)
-            waves = measured.of_tasks("task_seconds")
-            one_slot = one_slot or sum(map(sum, waves))
-            simulated = sum(finish_time(tasks, slots) for tasks in waves)
-            largest = [
-                f"{max(map(max, figures)) / sum(map(sum, figures)):.1%} of the {figure}"
+def plans(arguments: argparse.Namespace) -> None:
+    """What distribution costs, how even it is, and the speed-up simulated from the tasks' times."""
+    cases = available(["journey-2017", "chess-12", "online-month"], arguments.data)
+    results = iter(runs.planned([(case, slots) for case in cases for slots in SLOTS]))
+    print_heading(
+        *("Case", "Slots", "Waves", "Shuffle ×", "Nodes ×", "Largest task: nodes", "work", "seconds"),
+        *("All tasks, s", "Simulated speed-up"),
+    )
+    for case in cases:
+        local, one_slot = runs.embedded(case, "--threads", "1"), None
+        for slots, result in zip(SLOTS, results, strict=False):
+            if result["patterns"] != local.patterns:
+                sys.exit(f"WRONG: the engines differ on {case.name}, planned for {slots} slots")
+            run, waves = result["run"], result["run"]["waves"]
+            nodes, work, seconds = (
+                [[float(value) for value in wave[f"task_{figure}"]] for wave in waves]
                 for figure in ("nodes", "work", "seconds")
-                for figures in [measured.of_tasks(f"task_{figure}")]
-            ]
-            print(
-                f"  {case.name}, {slots} slots: {len(waves)} waves, {sum(map(len, waves))} tasks, "
-                f"the largest {', '.join(largest)}; "
-                f"simulated speed-up {one_slot / simulated:.1f} on {one_slot:.2f} s"
+            )
+            one_slot = one_slot or sum(map(sum, seconds))
+            print_row(
+                *(case.name, slots, len(waves)),
+                f"{sum(wave['shuffled_lines'] for wave in waves) / run['lines']:.2f}",
+                f"{run['nodes'] / local.run['nodes']:.2f}",
+                *(f"{max(map(max, one)) / sum(map(sum, one)):.1%}" for one in (nodes, work, seconds)),
+                f"{sum(map(sum, seconds)):.2f}",
+                f"{one_slot / sum(finish_time(tasks, slots) for tasks in seconds):.1f}",
             )
 
 
@@ -140,7 +135,7 @@ def archive(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {one.__name__: one for one in (tenfold, scale, counts, shares, fpgrowth, archive)}
+    benchmarks = {one.__name__: one for one in (tenfold, scale, plans, fpgrowth, archive)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="+", choices=benchmarks)
     parser.add_argument("--data", type=Path, help=DATA_HELP)

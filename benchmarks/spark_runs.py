@@ -40,9 +40,6 @@ class Measured:
     seconds: float  # of the whole process
     megabytes: float  # the peak of the Python process that mines, which on Spark is the driver
 
-    def of_tasks(self, figure: str) -> list[list[float]]:
-        return [[float(value) for value in wave[figure]] for wave in self.run["waves"]]
-
     def __str__(self) -> str:
         stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.run["seconds"].items())
         return f"{self.run['lines']:,} lines, {self.seconds:.1f} s ({stages}), {self.megabytes:.0f} MB"
@@ -52,8 +49,19 @@ def on_spark(case: Case, *submit: str, environment: dict | None = None) -> Measu
     return _measure([*SUBMIT, *submit, "jobs/mine.py", *case.flags], ENVIRONMENT | (environment or {}))
 
 
-def planned_for(slots: int, case: Case) -> Measured:
-    return on_spark(case, "--conf", f"spark.sql.leafNodeDefaultParallelism={slots}")
+def planned(plans: list[tuple[Case, int]]) -> list[dict]:
+    """The result of each case, planned for so many slots."""
+    with tempfile.TemporaryDirectory() as scratch:
+        outputs = [Path(scratch, f"{number}.json") for number in range(len(plans))]
+        jobs = [
+            (str(case.path), case.options, slots, str(output))
+            for (case, slots), output in zip(plans, outputs, strict=True)
+        ]
+        command = [*SUBMIT, "benchmarks/spark_plans.py", json.dumps(jobs)]
+        ran = subprocess.run(command, cwd=ROOT, env=ENVIRONMENT, capture_output=True, text=True)
+        if ran.returncode:
+            sys.exit(f"The run failed:\n{ran.stdout[-3000:]}")
+        return [json.loads(output.read_text(), parse_float=Decimal) for output in outputs]
 
 
 def embedded(case: Case, *flags: str) -> Measured:

@@ -67,6 +67,21 @@ def test_a_prefix_over_task_memory_is_split(question, task_memory):
     assert naive.patterns_of(result) == naive.mine(lines, 30, **question)
 
 
+@pytest.mark.parametrize("fall", [0.99, 0.6, 0.01])
+@pytest.mark.parametrize(("slots", "budget"), [(2, 10**8), (5, 6000)])
+def test_a_poor_estimate_of_the_last_threshold_changes_nothing(fall, slots, budget):
+    lines, aims = dense_lines(), []
+
+    def estimate(ranking, proven):
+        aims.append(fall * proven if ranking.count_reaching(proven) else 0.0)
+        return aims[-1]
+
+    with mock.patch.object(waves, "enough_for_k", estimate):
+        result = mine(lines, {"k": 600}, slots, budget=budget)
+    assert any(aims)
+    assert naive.patterns_of(result) == naive.mine(lines, 600)
+
+
 def test_a_task_memory_that_cannot_be_met_is_warned_of():
     lines = dense_lines()
     result = mine(lines, {"k": 5}, task_memory=1)

@@ -24,7 +24,7 @@ class Crew:
 
     def advance(self, node: Node, guess: float, work: int, keep_order: bool = False) -> list[Node]:
         """Do one slice below a node, at least one child, and return what is left from the top down."""
-        sets = min(max(self.ranking.k // 8, 16), 8192)
+        sets = min(max(self.ranking.k // 8, 64), 8192)
         limits = Slice(guess, work, sets, keep_order, self._recall)
         stack, done, finds, nodes, work = explore(node, self.rules, self.ranking.bar, limits)
         if count := finds.counts[0]:

@@ -29,12 +29,13 @@ class Guesses:
     """A careful guess falls a little, and its round runs to the end.
 
     A bold one skips many such rounds, which pays on a sparse log, where even an empty round reads every row.
+    No guess is below `aim`.
     """
 
-    def __init__(self, opening: Node, rules: Rules, ranking: Ranking, proven: float) -> None:
+    def __init__(self, opening: Node, rules: Rules, ranking: Ranking, proven: float, aim: float) -> None:
         rows, totals = opening.rows, rules.period_totals
         bounds = sum_periods(rows, opening.columns.bound, len(totals))
-        self._ranking = ranking
+        self._ranking, self._aim = ranking, aim
         self._top = min(proven, float(np.max(bounds / np.maximum(totals, 1), initial=0)))
         self._least = 0.5 / max(int(totals.sum()), 1)  # below every ratio that a set can have
         self._is_sparse = len(rows.item) < _SPARSE * len(rows.period) * len(opening.rank)
@@ -45,7 +46,7 @@ class Guesses:
             self._bold = max(ranking.threshold, _near_subsets_ratio(opening, rules, ranking.k)) or math.inf
 
     def next(self) -> Guess:
-        floor, careful = self._ranking.threshold, self._top * _CAREFUL_FALL
+        floor, careful = max(self._ranking.threshold, self._aim), self._top * _CAREFUL_FALL
         ratio = min(careful, max(self._bold, math.sqrt(self._top * self._too_low)))
         is_bold = ratio < careful
         if ratio * _CAREFUL_FALL < max(self._least, floor) and not (is_bold and self._too_low):
@@ -73,11 +74,11 @@ class Guesses:
                 (guess.ratio / self._top) ** math.log(_GROWTH, growth), _STEEPEST_FALL
             )
         # An estimate that has just failed is not trusted for the next round, so the guess keeps falling.
-        self._enough = 0.0 if guess.ratio == self._enough else _enough_for_k(self._ranking, guess.ratio)
+        self._enough = 0.0 if guess.ratio == self._enough else enough_for_k(self._ranking, guess.ratio)
         self._top, self._last_work = guess.ratio, work
 
 
-def _enough_for_k(ranking: Ranking, proven: float) -> float:
+def enough_for_k(ranking: Ranking, proven: float) -> float:
     """A ratio that somewhat more than k sets reach, if their number goes on as a power of the ratio."""
     count = ranking.count_reaching(proven)
     if count < _ENOUGH_SETS:

@@ -31,11 +31,14 @@ class Rounds:
     def complete(self) -> bool:
         return self.proven <= self.crew.ranking.threshold
 
-    def run(self, may_go_on: Callable[[], bool]) -> None:
-        """Search until the task is complete, or until `may_go_on`, which any thread may call, says no."""
+    def run(self, may_go_on: Callable[[], bool], aim: float = 0.0) -> None:
+        """Search until the task is complete or proven down to `aim`, or until `may_go_on` says no.
+
+        Any thread may call `may_go_on`.
+        """
         crew = self.crew
-        guesses = Guesses(self.task.opening, crew.rules, crew.ranking, self.proven)
-        while not self.complete and may_go_on():
+        guesses = Guesses(self.task.opening, crew.rules, crew.ranking, self.proven, aim)
+        while not self.complete and self.proven > aim and may_go_on():
             guess, before = guesses.next(), crew.work
             if not self._round(guess, may_go_on):
                 guesses.gave_up(guess)

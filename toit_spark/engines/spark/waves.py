@@ -19,11 +19,14 @@ from toit_spark.engines.spark.jobs import Keyed, Parcels, Shared
 from toit_spark.engines.spark.planning import Plan, project
 from toit_spark.engines.spark.worker import UNPROVEN, Assignment, Budget, Orders, Report, search
 from toit_spark.errors import DataError
+from toit_spark.search.guesses import enough_for_k
 from toit_spark.search.model import Database
 
-_FIRST_WAVE = Budget(work=250_000_000, nodes=80_000)  # of all slots together: a few seconds of one core
+_FIRST_WAVE = Budget(work=125_000_000, nodes=40_000)  # of all slots together: a few seconds of one core
 _MOST_TASK_WORK = 2 * 10**9  # about half a minute, so that the threshold spreads and a lost task costs little
 _LEAD = 0.5  # how far a group may search below the one that lags most
+_FIRST_SHARE = 0.25  # of the k sets: enough to tell from them where the answer ends
+_FALL_A_MISS = 0.9
 
 Wave = tuple[Orders, list[Assignment]]
 
@@ -34,7 +37,7 @@ class Waves:
         self._groups = log.jobs.share(plan.groups)
         self._rows = project(log, self._groups, question.rules.closed)
         self._open = [Assignment(group, math.inf) for group in range(len(plan.groups))]
-        self._number = 0
+        self._number, self._aim, self._missed_aims = 0, 0.0, 0
         self._budget = self._done = Budget(0, 0)
 
     @property
@@ -46,10 +49,12 @@ class Waves:
         """Run one wave, and return its record."""
         self._number += 1
         ranking, slots, started = self._question.ranking, self._jobs.slots, time.perf_counter()
+        self._take_aim()
+        above = [one for one in self._open if one.proven > self._aim]
         # Work grows steeply as the guess falls, and the groups that lag may yet make the lead needless.
-        lowest = _LEAD * max((one.level for one in self._open if one.level < UNPROVEN), default=0.0)
-        due = [one for one in self._open if one.level >= lowest]
-        waiting = [one for one in self._open if one.level < lowest]
+        lowest = _LEAD * max((one.level for one in above if one.level < UNPROVEN), default=0.0)
+        due = [one for one in above if one.level >= lowest]
+        waiting = [one for one in self._open if one.proven <= self._aim or one.level < lowest]
         assignments = _deal(due, slots)
         self._budget = Budget(
             min(_next_budget(_FIRST_WAVE.work, self._done.work, self._budget.work, slots), _MOST_TASK_WORK),
@@ -64,8 +69,8 @@ class Waves:
             self._budget,
             deadline,
             lowest_guess=lowest,
-            # At first no group knows how low the answer ends, and together they need only k sets to learn it.
-            quota=ranking.k / len(assignments) if self._number == 1 else math.inf,
+            quota=_FIRST_SHARE * ranking.k / len(assignments) if self._number == 1 else math.inf,
+            aim=self._aim,
         )
         threshold, reports = ranking.threshold, []
         self._jobs.name(f"wave {self._number}, threshold {threshold:.4g}")
@@ -82,6 +87,14 @@ class Waves:
         )
         seconds = round(time.perf_counter() - started, 4)
         return {"threshold": threshold, "seconds": seconds, **self._figures(assignments, reports)}
+
+    def _take_aim(self) -> None:
+        """An aim holds until all groups reach it. Each that proves too high makes the next fall further."""
+        if 0 < self._aim < self.proven:
+            return
+        self._missed_aims += self._aim > 0
+        estimate = enough_for_k(self._question.ranking, self.proven)
+        self._aim = estimate and min(estimate, self.proven * _FALL_A_MISS**self._missed_aims)
 
     def _tasks(self, wave: Shared[Wave]) -> Parcels:
         """Groups run where their rows are stored. Only the rows of handed-back branches move again."""

@@ -47,6 +47,7 @@ class Orders:
     deadline: float  # on the clock of time.time()
     lowest_guess: float = 0.0  # a group that is proven down to this waits for the next wave
     quota: float = math.inf  # and so does one that has found so many sets
+    aim: float = 0.0  # where the driver expects the answer to end; no group guesses lower
 
 
 class Assignment(NamedTuple):
@@ -120,7 +121,7 @@ def _run_rounds(
         return crew.has_time() and not has_done_its_part
 
     if crew.has_time():
-        rounds.run(may_go_on)
+        rounds.run(may_go_on, orders.aim)
     # A bold guess may be far too low to finish. The next wave then starts with a careful one, which is kept.
     is_careful = max(rounds.guess, crew.ranking.threshold) >= _CAREFUL * rounds.proven
     if crew.stack and (is_careful or rounds.proven == assignment.proven < math.inf):
