@@ -11,6 +11,7 @@ from .ranking import Ranking, found_sets
 
 _SLICE_WORK = 3_000_000  # some 20 ms, after which a thread takes up the latest threshold
 _PATIENCE_SECONDS = 0.1
+_SMALL_K = 256  # up to here a slice finds many times k sets, and so raises its threshold by itself
 
 
 class Crew:
@@ -24,8 +25,9 @@ class Crew:
 
     def advance(self, node: Node, guess: float, work: int, keep_order: bool = False) -> list[Node]:
         """Do one slice below a node, at least one child, and return what is left from the top down."""
-        sets = min(max(self.ranking.k // 8, 64), 8192)
-        limits = Slice(guess, work, sets, keep_order, self._recall)
+        k = self.ranking.k
+        sets = max(16 * k, 64) if k <= _SMALL_K else min(k // 8, 8192)
+        limits = Slice(guess, work, sets, k, keep_order, self._recall)
         stack, done, finds, nodes, work = explore(node, self.rules, self.ranking.bar, limits)
         if count := finds.counts[0]:
             utilities, shelf_utilities, lengths = finds.figures[: 3 * count].reshape(count, 3).T

@@ -1,5 +1,6 @@
 """TOIT's depth-first search, a slice of work at a time."""
 
+from heapq import heappushpop
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Slice(NamedTuple):
     guess: float  # sets below this ratio are not looked for
     work: int
     sets: int
+    k: int
     keep_order: bool  # open the node without re-ordering its items or reporting its own set
     recall: Ints  # another thread sets its one value to have the call return soon
 
@@ -193,7 +195,7 @@ def _visit(
     if count == 0:
         return
     sort_rows(rows, columns, rank, order, rules.closed, scratch)
-    children = best_first(scratch.secondary[:count], rows, columns, rules.period_totals)
+    children = best_first(scratch.secondary[:count], rows, columns, rules)
     stack.append(Node(prefix, rows, columns, log_item, rank, children))
 
 
@@ -210,12 +212,14 @@ def explore(
     threshold = _threshold_at(max(limits.guess, bar.utility / bar.shelf_utility), rules.period_totals)
     longest = len(top.prefix) + len(top.rank)
     finds = Finds(
-        np.empty(32 * limits.sets + 2 * longest, np.int64),
+        np.empty(128 * limits.sets + 2 * longest, np.int64),
         np.empty(3 * limits.sets, np.int64),
         np.zeros(2, np.int64),
     )
     stack, done = [top], [0]
-    nodes = work = 0
+    # Once the slice has found k sets itself, the least of these is a threshold too.
+    best_ratios = [0.0] * min(limits.k, limits.sets + 1)
+    nodes = work = counted = 0
     while stack:
         parent = stack[-1]
         child = parent.children[done[-1]]
@@ -229,6 +233,11 @@ def explore(
         _visit(parent, child, keep_order, rules, bar, threshold, scratch, finds, stack)
         if len(stack) > len(done):
             done.append(0)
+        if counted < finds.counts[0]:
+            heappushpop(best_ratios, finds.figures[3 * counted] / finds.figures[3 * counted + 1])
+            counted += 1
+            if best_ratios[0] > threshold.ratio:
+                threshold = _threshold_at(best_ratios[0], rules.period_totals)
         is_full = finds.counts[0] == limits.sets or finds.counts[1] + longest > len(finds.items)
         if is_full or work >= limits.work or (limits.recall[0] and work >= _LEAST_WORK):
             break

@@ -101,19 +101,26 @@ def select_primary(
 
 
 @step
-def best_first(primary: Ints, rows: Database, columns: Columns, period_totals: Ints) -> Ints:
-    """The Primary items by the falling ratio of the sets they make, which raises the threshold soonest."""
+def best_first(primary: Ints, rows: Database, columns: Columns, rules: Rules) -> Ints:
+    """The Primary items by the falling ratio that they promise, which raises the threshold soonest.
+
+    That is the ratio of the item's own set, or of its best transaction, whose many subsets may fill the
+    ranking at once. Few of those are closed.
+    """
+    trust_in_one_row = 0.0 if rules.closed else 1 / rules.min_support
     ratios = np.empty(len(primary), np.float64)
     best = 1e-300
     for place in range(len(primary)):
         utility = shelf_utility = 0
-        period = -1
+        period, best_row = -1, 0.0
         for cell in span(columns.start, primary[place]):
             row = columns.row[cell]
+            total = rules.period_totals[rows.period[row]]
             utility += rows.prefix_utility[row] + columns.utility[cell]
-            shelf_utility += period_totals[rows.period[row]] * (rows.period[row] != period)
+            shelf_utility += total * (rows.period[row] != period)
             period = int(rows.period[row])
-        ratios[place] = max(utility, 0) / max(shelf_utility, 1)
+            best_row = max(best_row, columns.bound[cell] / (float(max(total, 1)) * rows.support[row]))
+        ratios[place] = max(utility / max(shelf_utility, 1), trust_in_one_row * best_row)
         best = max(best, ratios[place])
     children = np.empty(len(primary), np.int64)
     for place in range(len(primary)):

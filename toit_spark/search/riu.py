@@ -59,12 +59,19 @@ def item_periods(rows: Database, items: int, periods: int) -> ItemPeriods:
     return ItemPeriods(*ids[:, :count], *sums[:, :count])
 
 
+@entry
+def _add_records(records: ItemPeriods, period_totals: Ints, totals: ItemTotals) -> None:
+    for record in range(len(records.item)):
+        item = records.item[record]
+        totals.utility[item] += records.utility[record]
+        totals.shelf_utility[item] += period_totals[records.period[record]]
+        totals.support[item] += records.support[record]
+        totals.periods[item] += 1
+
+
 def item_totals(records: ItemPeriods, items: int, period_totals: Ints) -> ItemTotals:
     totals = ItemTotals(*np.zeros((4, items), np.int64))
-    item = records.item.astype(np.int64)
-    figures = (records.utility, period_totals[records.period], records.support, np.ones_like(item))
-    for total, figure in zip(totals, figures, strict=True):
-        np.add.at(total, item, figure)
+    _add_records(records, period_totals, totals)
     return totals
 
 

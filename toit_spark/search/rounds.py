@@ -26,10 +26,17 @@ class Rounds:
         self.task, self.crew, self.proven = task, crew, proven
         self.guess = math.inf
         self._ahead = _NOTHING_AHEAD
+        self._opening_work = len(task.opening.rows.item) + len(task.opening.rows.period)
+        self._work_when_open = 0
 
     @property
     def complete(self) -> bool:
         return self.proven <= self.crew.ranking.threshold
+
+    @property
+    def _round_work(self) -> int:
+        """A round counts one opening, whichever round did it, so that threads do not change the guesses."""
+        return self.crew.work - self._work_when_open + self._opening_work
 
     def run(self, may_go_on: Callable[[], bool], aim: float = 0.0) -> None:
         """Search until the task is complete or proven down to `aim`, or until `may_go_on` says no.
@@ -39,21 +46,26 @@ class Rounds:
         crew = self.crew
         guesses = Guesses(self.task.opening, crew.rules, crew.ranking, self.proven, aim)
         while not self.complete and self.proven > aim and may_go_on():
-            guess, before = guesses.next(), crew.work
+            guess = guesses.next()
             if not self._round(guess, may_go_on):
                 guesses.gave_up(guess)
                 continue
             self.proven = guess.ratio
             if not self.complete:
-                guesses.fell_short(guess, crew.work - before)
+                guesses.fell_short(guess, self._round_work)
 
     def _round(self, guess: Guess, may_go_on: Callable[[], bool]) -> bool:
-        crew, self.guess, work_limit = self.crew, guess.ratio, self.crew.work + guess.work
+        crew, self.guess, self._work_when_open = self.crew, guess.ratio, self.crew.work
+
+        def begin() -> list[Node]:
+            nodes = self._open(guess.ratio)
+            self._work_when_open = crew.work
+            return nodes
 
         def is_worth_going_on() -> bool:
-            return (crew.work <= work_limit or crew.ranking.threshold >= guess.retreat) and may_go_on()
+            return (self._round_work <= guess.work or crew.ranking.threshold >= guess.retreat) and may_go_on()
 
-        return crew.run(lambda: self._open(guess.ratio), guess.ratio, is_worth_going_on)
+        return crew.run(begin, guess.ratio, is_worth_going_on)
 
     def _open(self, guess: float) -> list[Node]:
         """Opening takes one thread, so another meanwhile opens the task for the guess that is likely next."""
