@@ -107,7 +107,6 @@ def best_first(primary: Ints, rows: Database, columns: Columns, rules: Rules) ->
     That is the ratio of the item's own set, or of its best transaction, whose many subsets may fill the
     ranking at once. Few of those are closed.
     """
-    trust_in_one_row = 0.0 if rules.closed else 1 / rules.min_support
     ratios = np.empty(len(primary), np.float64)
     best = 1e-300
     for place in range(len(primary)):
@@ -120,7 +119,7 @@ def best_first(primary: Ints, rows: Database, columns: Columns, rules: Rules) ->
             shelf_utility += total * (rows.period[row] != period)
             period = int(rows.period[row])
             best_row = max(best_row, columns.bound[cell] / (float(max(total, 1)) * rows.support[row]))
-        ratios[place] = max(utility / max(shelf_utility, 1), trust_in_one_row * best_row)
+        ratios[place] = max(utility / max(shelf_utility, 1), 0.0 if rules.closed else best_row)
         best = max(best, ratios[place])
     children = np.empty(len(primary), np.int64)
     for place in range(len(primary)):
