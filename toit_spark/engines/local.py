@@ -25,7 +25,7 @@ from toit_spark.search.crew import Crew
 from toit_spark.search.database import holding_all
 from toit_spark.search.loading import load_kernel
 from toit_spark.search.ranking import items_of
-from toit_spark.search.riu import best_single_items, item_periods, item_totals
+from toit_spark.search.riu import best_single_items, item_totals
 from toit_spark.search.rounds import Rounds
 from toit_spark.search.task import whole_search
 
@@ -93,7 +93,7 @@ def _search(baskets: Baskets, question: Question, crew: Crew, deadline: float, p
         return 0.0
     rules, ranking, items = question.rules, question.ranking, len(baskets.item_names)
     rows = holding_all(baskets.rows, question.required)
-    singles = item_totals(item_periods(rows, items, len(rules.period_totals)), items, rules.period_totals)
+    singles = item_totals(rows, items, rules.period_totals)
     ranking.offer(best_single_items(singles, question.required, rules, ranking.k))
     rounds = Rounds(whole_search(rows, question.required, items), crew)
 

@@ -52,6 +52,7 @@ def load_kernel(on_compile: Callable[[], None] = lambda: None) -> None:
 def _mine_one_line() -> None:
     zero, one, none = np.zeros(1, np.int64), np.ones(1, np.int64), np.empty(0, np.int64)
     rows = group_lines(zero, zero.astype(np.uint32), zero, zero.astype(np.uint32), one, 1)
-    item_totals(item_periods(rows, 1, 1), 1, one)
+    item_periods(rows, 1, 1)
+    item_totals(rows, 1, one)
     Crew(Rules(one), Ranking(1, Bar(0, 1, 0, none)), 1).advance(whole_search(rows, none, 1).opening, 0.0, 0)
     break_down(rows, zero, np.arange(2), 1)

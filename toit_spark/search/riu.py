@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import entry
+from .jit import entry, span
 from .model import Database, Ids, Ints, Rules
 from .ranking import Found, found_sets
 
@@ -60,18 +60,22 @@ def item_periods(rows: Database, items: int, periods: int) -> ItemPeriods:
 
 
 @entry
-def _add_records(records: ItemPeriods, period_totals: Ints, totals: ItemTotals) -> None:
-    for record in range(len(records.item)):
-        item = records.item[record]
-        totals.utility[item] += records.utility[record]
-        totals.shelf_utility[item] += period_totals[records.period[record]]
-        totals.support[item] += records.support[record]
-        totals.periods[item] += 1
+def _add_rows(rows: Database, period_totals: Ints, last_period: Ints, totals: ItemTotals) -> None:
+    for row in range(len(rows.period)):
+        period = rows.period[row]
+        for place in span(rows.start, row):
+            item = rows.item[place]
+            is_first = last_period[item] != period
+            last_period[item] = period
+            totals.utility[item] += rows.prefix_utility[row] + rows.item_utility[place]
+            totals.shelf_utility[item] += period_totals[period] * is_first
+            totals.support[item] += rows.support[row]
+            totals.periods[item] += is_first
 
 
-def item_totals(records: ItemPeriods, items: int, period_totals: Ints) -> ItemTotals:
+def item_totals(rows: Database, items: int, period_totals: Ints) -> ItemTotals:
     totals = ItemTotals(*np.zeros((4, items), np.int64))
-    _add_records(records, period_totals, totals)
+    _add_rows(rows, period_totals, np.full(items, -1, np.int64), totals)
     return totals
 
 

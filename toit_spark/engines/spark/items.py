@@ -14,7 +14,7 @@ from toit_spark.engines.spark.blocks import Blocks, Scale
 from toit_spark.engines.spark.jobs import Keyed
 from toit_spark.engines.spark.scatter import buckets_of, members_of
 from toit_spark.search.database import holding_all
-from toit_spark.search.model import MARGIN, Floats, Ints, Rules
+from toit_spark.search.model import MARGIN, Database, Floats, Ints, Rules
 from toit_spark.search.riu import ItemPeriods, ItemTotals, item_periods, item_totals
 
 _BLOCKS_TO_A_REDUCER = 4
@@ -79,16 +79,18 @@ def _sum_records(period_totals: Ints, reducer: int, parts: list[tuple[pa.Array, 
         names, numbers = number_values([names for names, _ in parts], pool, in_tie_order=False)
     offsets = np.cumsum([0, *(len(names) for names, _ in parts)])
     cells = [
-        numbers[offset + part.item].astype(np.int64) << 32 | part.period
+        part.period.astype(np.int64) << 32 | numbers[offset + part.item]
         for (_, part), offset in zip(parts, offsets, strict=False)
     ]
     cell, place = np.unique(np.concatenate(cells), return_inverse=True)
     sums = np.zeros((3, len(cell)), np.int64)
     for total, field in zip(sums, ("twu", "utility", "support"), strict=True):
         np.add.at(total, place, np.concatenate([getattr(part, field) for _, part in parts]))
-    records = ItemPeriods((cell >> 32).astype(np.uint32), cell.astype(np.uint32), *sums)
-    share = records.twu / np.maximum(period_totals, 1)[records.period]
+    period, item, (twu, utility, support) = (cell >> 32).astype(np.uint32), cell.astype(np.uint32), sums
+    share = twu / np.maximum(period_totals, 1)[period]
     weight, reach = np.zeros((2, len(names)))
-    np.add.at(weight, records.item, share)
-    np.maximum.at(reach, records.item, share)
-    yield reducer, Items(names, item_totals(records, len(names), period_totals), weight, reach)
+    np.add.at(weight, item, share)
+    np.maximum.at(reach, item, share)
+    # A record is the same as the merged row of its item alone.
+    rows = Database(period, support, np.zeros_like(utility), np.arange(len(cell) + 1), item, utility)
+    yield reducer, Items(names, item_totals(rows, len(names), period_totals), weight, reach)
