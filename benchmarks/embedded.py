@@ -9,15 +9,14 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from statistics import median, quantiles
 
+import toit_spark
 from benchmarks.cases import CASES, DATA_HELP, WORK, Case, available, log_path
 from benchmarks.timing import print_heading, print_row, time_command_line, time_process, time_warm
 
 LOAD = [sys.executable, "-c", "from toit_spark.search.loading import load_kernel; load_kernel()"]
-LONG_SEARCHES = [
-    *("chess-12", "journey-bundles", "journey-lasting", "journey-categories"),
-    *("online-bundles", "online-lasting", "online-rare-week", "online-closed"),
-]
+LONG_SEARCH_SECONDS, THREAD_TURNS = 1, 15
 SCALED = {
     "mushroom_negative": {},
     "chess_negative": {"period_total": "absolute"},
@@ -55,6 +54,11 @@ TECHNIQUES = {
         "jit.loop(lambda a, b, c, d, e, f, g: True)",
         ["chess-12", "online-lasting"],
     ),
+    "Fetching rows ahead": (
+        "prefetch.fetch_ahead",
+        "jit.inlined(lambda a, b, c: None)",
+        ["retail-4", "journey-bundles"],
+    ),
     "Capping rows by length": (
         "kernel.cap_gains",
         "jit.loop(lambda a, b, c, d, e, f: None)",
@@ -87,12 +91,18 @@ def every_case(data):
 
 
 def threads(data):
-    print_heading("Case", "Search, 1 thread, s", "2 threads, s", "Speed-up")
-    for case in available(LONG_SEARCHES, data):
+    def search(case, threads):
+        return toit_spark.mine(case.path, **case.options, threads=threads).run.seconds["searching"]
+
+    print_heading("Case", "Search, 1 thread, s", "2 threads, s", "Speed-up", "Its middle half")
+    for case in available(CASES, data):
+        if median(search(case, 1) for _ in range(3)) <= LONG_SEARCH_SECONDS:
+            continue
         # Taking turns keeps a slow minute of the machine from falling on one side.
-        turns = [[time_warm(case, 1, threads=count)["searching"] for count in (1, 2)] for _ in range(2)]
-        one, two = map(min, zip(*turns, strict=True))
-        print_row(case.name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
+        turns = [(search(case, 1), search(case, 2)) for _ in range(THREAD_TURNS)]
+        low, middle, high = quantiles(one / two for one, two in turns)
+        figures = (*map(median, zip(*turns, strict=True)), middle)
+        print_row(case.name, *(f"{figure:.2f}" for figure in figures), f"{low:.2f} to {high:.2f}")
 
 
 def scaling(data):

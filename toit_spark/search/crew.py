@@ -9,7 +9,7 @@ from .kernel import Slice, explore
 from .model import Node, Rules
 from .ranking import Ranking, found_sets
 
-_SLICE_WORK = 3_000_000  # some 20 ms, after which a thread takes up the latest threshold
+_SLICE_WORK = 3_000_000  # 20 to 150 ms, after which a thread takes up the latest threshold
 _PATIENCE_SECONDS = 0.1
 _SMALL_K = 256  # up to here a slice finds many times k sets, and so raises its threshold by itself
 

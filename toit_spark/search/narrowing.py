@@ -114,13 +114,13 @@ def drop_unaffordable(
                 row = holders[place]
                 bounds[place] = rows.prefix_utility[row] + min(remaining.gains[row], remaining.most[row])
             if deficits_are_covered(rows, holders, bounds, certain, rules, threshold, scratch):
-                kept += 1
+                kept += len(holders)
                 continue
             if rank[item] >= FIRST_RANK:
                 withdraw(item, columns, remaining)
-                dropped += 1
+                dropped += len(holders)
             rank[item] = DROPPED
-        if 16 * dropped <= kept:
+        if 16 * dropped <= kept:  # too few cells went for another pass to pay
             return
 
 

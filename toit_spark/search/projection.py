@@ -6,6 +6,7 @@ import numpy as np
 
 from .jit import at, inlined, loop, span, step
 from .model import DROPPED, FIRST_RANK, PASSED_OVER, Columns, Database, Ids, Ints, Node, Scratch
+from .prefetch import fetch_ahead
 from .secondary import ABSENT, ADDABLE, ONLOOKER
 
 _SALTS = np.array([hash((salt, salt * salt)) % 2**40 for salt in range(1024)], np.int64)
@@ -58,6 +59,7 @@ def _copy_rows(parent: Node, child: int, missing: int, scratch: Scratch, rows: D
     source, columns, role, renumbered = parent.rows, parent.columns, scratch.role, scratch.renumbered
     count = rows.start[0] = 0
     for cell in span(columns.start, child):
+        fetch_ahead(source, columns, cell)
         row = columns.row[cell]
         row_to = source.start[at(row + 1)]
         end, addable = rows.start[at(count)], 0

@@ -8,6 +8,7 @@ gains leave the bound, which may rule out further items in turn.
 from .exact import largest
 from .jit import at, inlined, loop, span
 from .model import DROPPED, UNLIMITED, Columns, Database, Ids, Ints, Node, Rules, Scratch, Threshold
+from .prefetch import fetch_ahead
 
 # Scratch.role. An item that was passed over adds nothing to a set, and matters to closed sets only.
 ABSENT, ONLOOKER, ADDABLE = 0, 1, 2
@@ -33,6 +34,7 @@ def _first_sweep(
     local_utility, candidates = scratch.local_utility, scratch.candidates
     row_count = item_count = 0
     for cell in range(at(first), at(end)):
+        fetch_ahead(rows, columns, cell)
         bound = columns.bound[cell]
         if bound > 0:
             row = columns.row[cell]
@@ -145,6 +147,7 @@ def _count_support(parent: Node, child: int, scratch: Scratch) -> int:
     rows, columns = parent.rows, parent.columns
     count = 0
     for cell in span(columns.start, child):
+        fetch_ahead(rows, columns, cell)
         row = columns.row[cell]
         row_to, support = rows.start[at(row + 1)], rows.support[row]
         for entry in range(at(row_to - int(columns.tail[cell])), at(row_to)):

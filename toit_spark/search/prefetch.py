@@ -1,0 +1,49 @@
+"""Fetching rows ahead of their use. On a sparse log an item's rows lie far apart, outside the cache."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core.cgutils import int32_t, voidptr_t
+from numba.extending import intrinsic
+
+from .jit import at, inlined
+from .model import Columns, Database
+
+_CELLS_AHEAD = 6
+_READ, _KEEP, _DATA = 0, 3, 1  # llvm.prefetch's arguments
+
+
+def _hint(_: Any, array: Any, place: Any) -> Any:
+    """Have the processor start to fetch array[place], which need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [voidptr_t], kind)
+        builder.call(function, [address, *map(int32_t, (_READ, _KEEP, _DATA))])
+
+    return numba.void(array, numba.int64), generate
+
+
+_prefetch: Any = (lambda array, place: None) if numba.config.DISABLE_JIT else intrinsic(_hint)
+
+
+@inlined
+def fetch_ahead(rows: Database, columns: Columns, cell: int) -> None:
+    """Ask for the entries of a row that is soon due, and for where those of a later row lie."""
+    last = len(columns.row) - 1
+    later_row = columns.row[at(min(int(cell) + 2 * _CELLS_AHEAD, last))]
+    _prefetch(rows.start, later_row + 1)
+    _prefetch(rows.prefix_utility, later_row)
+    _prefetch(rows.support, later_row)
+    _prefetch(rows.period, later_row)
+    soon = at(min(int(cell) + _CELLS_AHEAD, last))
+    row_to = rows.start[at(columns.row[soon] + 1)]
+    row_from = row_to - int(columns.tail[soon])
+    _prefetch(rows.item, row_from)
+    _prefetch(rows.item, row_to - 1)
+    _prefetch(rows.item_utility, row_from)
+    _prefetch(rows.item_utility, row_from + 8)  # the next cache line
+    _prefetch(rows.item_utility, row_to - 1)
