@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from fractions import Fraction
 
 import numpy as np
 from hypothesis import assume, given, settings
@@ -18,7 +19,7 @@ from toit_spark.options import Options
 from toit_spark.progress import Progress
 from toit_spark.search.crew import Crew
 from toit_spark.search.model import Bar, Rules
-from toit_spark.search.ranking import Ranking
+from toit_spark.search.ranking import Ranking, least_ratio
 from toit_spark.search.task import whole_search
 
 JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT") == "1"
@@ -45,25 +46,44 @@ def test_any_mix_of_constraints_equals_enumeration(lines, question, threads):
     check(lines, question, threads)
 
 
-@settings(max_examples=4 * EXAMPLES)
-@given(logs(), questions())
-def test_with_the_bar_exactly_at_a_set_no_bound_cuts_what_enumeration_ranks_above_it(lines, question):
-    """Bounds are tightest when the threshold is final from the start, which a run rarely arranges."""
+def ranked_by_enumeration(lines, question):
+    """The rules, the opening node, and every set that counts as (items, utility, shelf utility), in order."""
     limits = {name: question[name] for name in question.keys() & set(Rules._fields)}
     ranked = naive.mine(lines, None, period_total="positive", **limits)
     assume(ranked)
     baskets = build_baskets(read_log(table_of(lines), Options(threads=1), Progress())[0])
     names = baskets.item_names.to_pylist()
     rules = Rules(period_sums(baskets.rows, len(baskets.period_names), "positive"), **limits)
-    expected = [[names.index(item) for item in pattern["items"]] for pattern in ranked]
-    opening = whole_search(baskets.rows, np.empty(0, np.int64), len(names)).opening
-    for rank in {int(1.6**power) % len(ranked) for power in range(3 if JIT_IS_OFF else 12)}:
-        figures = (int(ranked[rank][figure]) for figure in ("utility", "shelf_utility"))
-        ranking = Ranking(1000, Bar(*figures, len(expected[rank]), np.array(expected[rank])))
-        crew, stack = Crew(rules, ranking, threads=1), [opening]
-        while stack:
-            stack += crew.advance(stack.pop(), guess=0.0, work=10**9)
-        assert [found.items.tolist() for found in ranking.sets] == expected[:rank]
+    sets = [
+        ([names.index(item) for item in one["items"]], int(one["utility"]), int(one["shelf_utility"]))
+        for one in ranked
+    ]
+    return rules, whole_search(baskets.rows, np.empty(0, np.int64), len(names)).opening, sets
+
+
+def search_without_guess(opening, rules, ranking):
+    crew, stack = Crew(rules, ranking, threads=1), [opening]
+    while stack:
+        stack += crew.advance(stack.pop(), guess=0.0, work=10**9)
+    return [(found.items.tolist(), found.utility, found.shelf_utility) for found in ranking.sets]
+
+
+@settings(max_examples=4 * EXAMPLES)
+@given(logs(), questions())
+def test_with_the_bar_exactly_at_a_set_no_bound_cuts_what_enumeration_ranks_above_it(lines, question):
+    """Bounds are tightest when the threshold is final from the start, which a run rarely arranges."""
+    rules, opening, expected = ranked_by_enumeration(lines, question)
+    for rank in {int(1.6**power) % len(expected) for power in range(3 if JIT_IS_OFF else 12)}:
+        items, *figures = expected[rank]
+        ranking = Ranking(1000, Bar(*figures, len(items), np.array(items)))
+        assert search_without_guess(opening, rules, ranking) == expected[:rank]
+
+
+@settings(max_examples=EXAMPLES)
+@given(logs(), questions(), st.integers(1, 8))
+def test_a_slice_that_raises_its_own_threshold_from_nothing_equals_enumeration(lines, question, k):
+    rules, opening, expected = ranked_by_enumeration(lines, question)
+    assert search_without_guess(opening, rules, Ranking(k, least_ratio(Fraction(0)))) == expected[:k]
 
 
 def test_the_same_holds_without_the_compiler():
@@ -81,4 +101,4 @@ def test_the_same_holds_without_the_compiler():
     ]
     ran = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout[-4000:]
-    assert "3 passed" in ran.stdout
+    assert "4 passed" in ran.stdout
