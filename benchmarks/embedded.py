@@ -4,6 +4,7 @@ python -m benchmarks.embedded [--data FOLDER] [compile] [cases] [threads] [scali
 """
 
 import argparse
+import logging
 import os
 import sys
 import tempfile
@@ -94,6 +95,7 @@ def threads(data):
     def search(case, threads):
         return toit_spark.mine(case.path, **case.options, threads=threads).run.seconds["searching"]
 
+    logging.getLogger("toit_spark").setLevel(logging.ERROR)
     print_heading("Case", "Search, 1 thread, s", "2 threads, s", "Speed-up", "Its middle half")
     for case in available(CASES, data):
         if median(search(case, 1) for _ in range(3)) <= LONG_SEARCH_SECONDS:

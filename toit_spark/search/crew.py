@@ -21,19 +21,20 @@ class Crew:
         self.rules, self.ranking, self.threads = rules, ranking, threads
         self.nodes = self.work = 0
         self._turn = threading.Condition()
-        self._recall = np.zeros(1, np.int64)
+        self._recall, self._reached = np.zeros(1, np.int64), np.zeros(1)
 
     def advance(self, node: Node, guess: float, work: int, keep_order: bool = False) -> list[Node]:
         """Do one slice below a node, at least one child, and return what is left from the top down."""
         k = self.ranking.k
         sets = max(16 * k, 64) if k <= _SMALL_K else min(k // 8, 8192)
-        limits = Slice(guess, work, sets, k, keep_order, self._recall)
+        limits = Slice(guess, work, sets, k, keep_order, self._recall, self._reached)
         stack, done, finds, nodes, work = explore(node, self.rules, self.ranking.bar, limits)
         if count := finds.counts[0]:
             utilities, shelf_utilities, lengths = finds.figures[: 3 * count].reshape(count, 3).T
             self.ranking.offer(
                 found_sets(finds.items[: finds.counts[1]], lengths, utilities, shelf_utilities)
             )
+            self._reached[0] = self.ranking.threshold
         with self._turn:
             self.nodes += nodes
             self.work += work

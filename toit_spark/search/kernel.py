@@ -14,6 +14,7 @@ from .model import (
     PASSED_OVER,
     Bar,
     Database,
+    Floats,
     Ints,
     Node,
     Rules,
@@ -39,6 +40,7 @@ class Slice(NamedTuple):
     k: int
     keep_order: bool  # open the node without re-ordering its items or reporting its own set
     recall: Ints  # another thread sets its one value to have the call return soon
+    reached: Floats  # its one value is a ratio that k sets reach, which every thread may raise
 
 
 class Finds(NamedTuple):
@@ -209,7 +211,8 @@ def explore(
     the numbers of nodes visited and of work done.
     """
     scratch = _scratch_for(top, len(rules.period_totals))
-    threshold = _threshold_at(max(limits.guess, bar.utility / bar.shelf_utility), rules.period_totals)
+    ratio = max(limits.guess, bar.utility / bar.shelf_utility)
+    threshold = _threshold_at(ratio, rules.period_totals)
     longest = len(top.prefix) + len(top.rank)
     finds = Finds(
         np.empty(128 * limits.sets + 2 * longest, np.int64),
@@ -236,8 +239,11 @@ def explore(
         if counted < finds.counts[0]:
             heappushpop(best_ratios, finds.figures[3 * counted] / finds.figures[3 * counted + 1])
             counted += 1
-            if best_ratios[0] > threshold.ratio:
-                threshold = _threshold_at(best_ratios[0], rules.period_totals)
+            if best_ratios[0] > limits.reached[0]:  # a race can only leave it lower, which is safe
+                limits.reached[0] = best_ratios[0]
+        if limits.reached[0] > ratio:
+            ratio = limits.reached[0]
+            threshold = _threshold_at(ratio, rules.period_totals)
         is_full = finds.counts[0] == limits.sets or finds.counts[1] + longest > len(finds.items)
         if is_full or work >= limits.work or (limits.recall[0] and work >= _LEAST_WORK):
             break
