@@ -188,7 +188,8 @@ def _visit(
     if not keep_order:
         _offer(prefix, rows, rules, bar, threshold, finds)
     cap_gains(rows, rank, rules.min_length - len(prefix), rules.max_length - len(prefix), remaining, scratch)
-    if rules.min_support > 1 or rules.min_periods > 1:
+    # Below the empty set whole transactions are the bound, and few items would go.
+    if len(prefix) > 0 and (rules.min_support > 1 or rules.min_periods > 1):
         drop_unaffordable(rows, columns, remaining, rank, rules, threshold, scratch)
     if not _may_improve(Node(prefix, rows, columns, log_item, rank, rank), remaining, rules, bar, scratch):
         return
