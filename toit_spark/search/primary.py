@@ -49,24 +49,25 @@ def order_items(columns: Columns, rank: Ints, weight: Floats, keep_order: bool) 
 
 
 @inlined
-def _has_witness(
+def _count_witnesses(
     item: int, rows: Database, columns: Columns, remaining: Remaining, threshold: Threshold
-) -> bool:
-    """Set the item's cells to their part in its subtree utility, and test that in each period.
+) -> int:
+    """Set the item's cells to their part in its subtree utility, and count the periods where it suffices.
 
     Only gains remain in the bound, and a row counts as 0 at worst, since a longer set may not occur in it.
     """
-    found = False
+    witnesses = 0
     period, subtree_utility = -1, 0
     for cell in span(columns.start, item):
         row = columns.row[cell]
         gains = min(remaining.witness_gains[row], remaining.most_but_one[row])
         bound = max(rows.prefix_utility[row] + columns.utility[cell] + gains, 0) * columns.bound[cell]
         columns.bound[cell] = bound
-        subtree_utility = subtree_utility * int(rows.period[row] == period) + bound
-        period = int(rows.period[row])
-        found |= subtree_utility >= threshold.needed[rows.period[row]]
-    return found
+        before = subtree_utility * int(rows.period[row] == period)
+        period, subtree_utility = int(rows.period[row]), before + bound
+        needed = threshold.needed[rows.period[row]]
+        witnesses += (before < needed) & (subtree_utility >= needed)
+    return witnesses
 
 
 @loop
@@ -81,22 +82,28 @@ def select_primary(
 ) -> int:
     """List the Primary items in scratch.secondary, in order, and count them."""
     bounds, certain = scratch.row_utility, scratch.row_from
-    count = 0
+    count = longest_row = 0
+    for items in remaining.items:
+        longest_row = max(longest_row, items)
     for position in range(len(order)):
         item, later = order[position], len(order) - position - 1
         withdraw(item, columns, remaining)
-        if not _has_witness(item, rows, columns, remaining, threshold):
+        witnesses = _count_witnesses(item, rows, columns, remaining, threshold)
+        if witnesses == 0:
             continue
-        holders = columns.row[columns.start[item] : columns.start[item + 1]]
-        utilities = columns.utility[columns.start[item] : columns.start[item + 1]]
-        for place in range(len(holders)):
-            row = holders[place]
-            gains = min(remaining.gains[row], remaining.most_but_one[row])
-            bounds[place] = rows.prefix_utility[row] + utilities[place] + gains
-            certain[place] = remaining.items[row] == later
-        if deficits_are_covered(rows, holders, bounds, certain, rules, threshold, scratch):
-            scratch.secondary[count] = item
-            count += 1
+        # No deficit is due while no row holds all later items and the witnesses are enough for the rules.
+        if later < longest_row or witnesses < max(rules.min_support, rules.min_periods):
+            holders = columns.row[columns.start[item] : columns.start[item + 1]]
+            utilities = columns.utility[columns.start[item] : columns.start[item + 1]]
+            for place in range(len(holders)):
+                row = holders[place]
+                gains = min(remaining.gains[row], remaining.most_but_one[row])
+                bounds[place] = rows.prefix_utility[row] + utilities[place] + gains
+                certain[place] = remaining.items[row] == later
+            if not deficits_are_covered(rows, holders, bounds, certain, rules, threshold, scratch):
+                continue
+        scratch.secondary[count] = item
+        count += 1
     return count
 
 
