@@ -17,7 +17,7 @@ from benchmarks.cases import CASES, DATA_HELP, WORK, Case, available, log_path
 from benchmarks.timing import print_heading, print_row, time_command_line, time_process, time_warm
 
 LOAD = [sys.executable, "-c", "from toit_spark.search.loading import load_kernel; load_kernel()"]
-LONG_SEARCH_SECONDS, THREAD_TURNS = 1, 15
+LONG_SEARCH_SECONDS, THREAD_TURNS = 1, 25
 SCALED = {
     "mushroom_negative": {},
     "chess_negative": {"period_total": "absolute"},
