@@ -17,6 +17,7 @@ from benchmarks.cases import log_path
 from benchmarks.grid import LOGS
 from benchmarks.timing import print_heading, print_row
 from toit_spark.engines.transactions.baskets import build_baskets
+from toit_spark.engines.transactions.legend import Part
 from toit_spark.ingest import read_log
 from toit_spark.options.settings import combine, read_keywords
 from toit_spark.progress import Progress
@@ -27,7 +28,8 @@ QUESTIONS = [("products", 50, 2), ("products", 20, 3), ("types", 100, 3), ("type
 def transactions_of(path, question):
     _, options = combine(read_keywords(question), {}, "local")
     batches, facts = read_log([str(path)], options, Progress())
-    rows = build_baskets(batches).without_periods(facts.cut_periods).rows
+    rows, legend, *_ = build_baskets(batches)
+    rows, _ = Part.without(facts.cut_periods, legend.period_names).cut(rows, legend)
     return [items.tolist() for items in np.split(rows.item, rows.start[1:-1])]
 
 

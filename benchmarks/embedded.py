@@ -73,7 +73,7 @@ TECHNIQUES = {
     ),
     "Capping rows by length": (
         "steps.cap_gains",
-        "jit.loop(lambda a, b, c, d, e, f: None)",
+        "jit.loop(lambda a, b, c, d, e: None)",
         ["journey-short", "online-pairs"],
     ),
     "A first round without a guess": (

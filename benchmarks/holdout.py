@@ -52,7 +52,7 @@ def support_in(path, reading):
     """A function that gives a set's support, counted plainly, and the number of transactions."""
     job = resolve(None, reading | {"input": path}, "local", Cluster())
     baskets = build_baskets(read_log(job.data, job.options, Progress())[0])
-    rows, names, holders = baskets.rows, baskets.item_names.to_pylist(), defaultdict(set)
+    rows, names, holders = baskets.rows, baskets.legend.item_names.to_pylist(), defaultdict(set)
     row_of_line = np.repeat(np.arange(len(rows.period)), np.diff(rows.start))
     for item, row in zip(rows.item.tolist(), row_of_line.tolist(), strict=True):
         holders[names[item]].add(row)

@@ -69,7 +69,9 @@ class Contest:
     def __init__(self, case, result):
         _, options = combine(read_keywords(case.options), {}, "local")
         self._baskets = build_baskets(read_log([str(case.path)], options, Progress())[0])
-        number = {name: number for number, name in enumerate(self._baskets.item_names.to_pylist(), start=1)}
+        number = {
+            name: number for number, name in enumerate(self._baskets.legend.item_names.to_pylist(), start=1)
+        }
         scale = 10**self._baskets.volume.places
         self._k = case.options["k"]
         self._ours = {

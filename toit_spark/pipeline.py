@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 
 from toit_spark.engines.local import LocalEngine, cores
 from toit_spark.engines.outcome.columns import patterns_of
-from toit_spark.engines.outcome.sets import Outcome, settled
-from toit_spark.engines.outcome.warnings import Findings, answer_warnings, findings_of
+from toit_spark.engines.outcome.warnings import Findings, Outcome, answer_warnings, findings_of
 from toit_spark.engines.protocol import Engine, SearchSummary, Transactions
 from toit_spark.engines.question import Deadline, question_of, refuse_overflow
 from toit_spark.engines.reading_warnings import log_warnings
 from toit_spark.engines.searching.each_item import refuse_too_many
 from toit_spark.engines.searching.outline import find_sets
+from toit_spark.engines.searching.preparing import Preparation
 from toit_spark.engines.searching.segments import add_period_totals, answer_each, segments_of
 from toit_spark.engines.transactions.labels import commonest_labels, label_lists
 from toit_spark.engines.transactions.totals import money, period_totals
@@ -34,6 +34,7 @@ from toit_spark.progress import Progress, Stages
 from toit_spark.results.data import ResultData
 from toit_spark.results.fields import with_columns
 from toit_spark.results.records import Run, Segment
+from toit_spark.search.driver.sets import Sets
 from toit_spark.storage.credentials import redact
 from toit_spark.storage.locations import Guard, Location, unguarded
 from toit_spark.version import __version__
@@ -86,16 +87,17 @@ def _mine(job: Job, guard: Guard, progress: Progress) -> ResultData:
             engine.load_kernel()
         deadline.postpone(stage.seconds["loading"])  # or a first run would spend its whole limit on compiling
         with stage("grouping") as counts:
-            log = engine.group(options.period_total)
-            counts |= {"line": log.summary.lines, "transaction": log.summary.transactions}
-        may_drop_periods = bool(options.time) and not options.period and not options.whole_periods
+            log, volume, facts, count_labels, engine_warnings = engine.group()
+            counts |= {"line": log.legend.lines, "transaction": log.sums.transactions}
+        may_cut = bool(options.time) and not options.period and not options.whole_periods
         constraints = options.part(Constraints)
         if options.merge_names and options.containing:
-            constraints = replace(constraints, containing=as_spelled_in(options.containing, log.item_names()))
-        answer = partial(_answer, constraints, may_drop_periods)
+            containing = as_spelled_in(options.containing, log.legend.item_names)
+            constraints = replace(constraints, containing=containing)
+        answer = partial(_answer, constraints, may_cut)
         if options.segment:
             with stage("searching") as counts:
-                parts, warnings = segments_of(log.summary, options.period_total)
+                parts, warnings = segments_of(log, options.period_total)
                 answers = answer_each(log, parts, answer, deadline)
                 counts["segment"] = len(answers)
             if options.each_item:
@@ -105,8 +107,13 @@ def _mine(job: Job, guard: Guard, progress: Progress) -> ResultData:
             answers = {"": answer(log, deadline, stage)}
             patterns, warnings = answers[""].patterns, []
         warnings += answer_warnings({name: each.findings for name, each in answers.items()})
-        patterns, item_names = _labelled(patterns, log, bool(options.label)), log.item_names()
-        warnings = [*log_warnings(log.summary, item_names, log.item_groups(), options), *warnings]
+        labels = facts.labels
+        if options.label:
+            names = pc.list_flatten(patterns["items"]).unique()
+            labels = labels | commonest_labels(count_labels(names), names)
+        if options.label or labels:
+            patterns = with_columns(patterns, labels=label_lists(patterns["items"], labels))
+        warnings = [*log_warnings(log, facts, options), *engine_warnings, *warnings]
     figures = [each.figures for each in answers.values()]
     run = Run(
         engine=options.engine,
@@ -114,21 +121,21 @@ def _mine(job: Job, guard: Guard, progress: Progress) -> ResultData:
         proven=sum(each.proven for each in figures),
         warnings=warnings,
         period_totals=add_period_totals([each.period_totals for each in figures]),
-        lines=log.summary.lines,
-        transactions=log.summary.transactions,
-        items=len(item_names),
-        skipped_lines=log.summary.facts.skipped_lines,
+        lines=log.legend.lines,
+        transactions=log.sums.transactions,
+        items=len(log.legend.item_names),
+        skipped_lines=facts.skipped_lines,
         nodes=sum(each.search.nodes for each in answers.values()),
         seconds=stage.seconds,
         waves=[wave for each in answers.values() for wave in each.search.waves],
         options=options.record(),
         version=__version__,
         segments=dict(zip(answers, figures, strict=True)) if options.segment else {},
-        filtered_lines=log.summary.facts.filtered_lines,
-        net_total=money(log.summary.volume.gains - log.summary.volume.losses, log.summary.volume.places),
-        first_day=log.summary.facts.first_day,
-        last_day=log.summary.facts.last_day,
-        anonymous_transactions=log.summary.guests,
+        filtered_lines=facts.filtered_lines,
+        net_total=money(volume.gains - volume.losses, volume.places),
+        first_day=facts.first_day,
+        last_day=facts.last_day,
+        anonymous_transactions=log.sums.guests if options.customer else None,
         anchors=pc.count_distinct(patterns["anchor"]).as_py() if options.each_item else None,
     )
     return ResultData(patterns, run)
@@ -155,59 +162,42 @@ class _Answer(NamedTuple):
 
 
 def _answer(
-    options: Constraints,
-    may_drop_periods: bool,
-    log: Transactions,
-    deadline: Deadline,
-    stage: Stages | None = None,
+    options: Constraints, may_cut: bool, log: Transactions, deadline: Deadline, stage: Stages | None = None
 ) -> _Answer:
     """The best sets of a log or a segment, with their figures."""
-    summary, places, stage = log.summary, log.summary.volume.places, stage or Stages(None)
+    legend, stage = log.legend, stage or Stages(None)
     with stage("counting") as counts:
-        totals = period_totals(
-            summary.period_sums, summary.period_moves, summary.period_names, places, options.period_total
-        )
-        items = log.count_items(totals, options.containing)
-        counts |= {"period": len(totals), "item": len(items.names)}
+        totals = period_totals(log.sums.by_period, legend.period_names, legend.places, options.period_total)
+        question = question_of(options, legend, totals, log.sums.transactions)
+        preparation = Preparation(log, question, options)
+        counts |= {"period": len(totals), "item": len(legend.item_names)}
     with stage("searching") as counts:
-        question = question_of(options, items.names, totals, summary.transactions, log.item_groups())
-        search = find_sets(log, question, options, items.totals, deadline)
+        search = find_sets(preparation, question, deadline)
         if question.overflows:
             refuse_overflow(question.ranking.threshold)
-        sets, complete, proven = settled(question, search)
-        counts |= {"node": search.nodes, "pattern": len(sets)}
+        found, complete, proven = question.ranking.settle(search.proven_ratio)
+        sets = search.anchor_sets if options.each_item else Sets.of(found)
+        counts |= {"node": search.nodes, "pattern": len(sets.anchor)}
     with stage("breakdowns"):
-        patterns = patterns_of(sets, items.names, log)
+        patterns = patterns_of(sets, log, options.each_item)
+    amounts = (money(total, legend.places) for total in totals.tolist())
     figures = Segment(
         complete=complete,
-        proven=proven,
-        period_totals={
-            name: money(total, places)
-            for name, total in zip(summary.period_names, totals.tolist(), strict=True)
-        },
-        lines=summary.lines,
-        transactions=summary.transactions,
-        items=len(items.names),
+        proven=len(patterns) if options.each_item else proven,
+        period_totals=dict(zip(legend.period_names, amounts, strict=True)),
+        lines=legend.lines,
+        transactions=log.sums.transactions,
+        items=len(legend.item_names),
     )
-    search = replace(search, anchor_sets=None)
-    outcome = Outcome(summary, items, question, search, complete, proven)
-    return _Answer(patterns, figures, search, findings_of(outcome, patterns, options, may_drop_periods))
+    search.anchor_sets = Sets.of([])
+    outcome = Outcome(log, preparation.totals, question, search, figures)
+    return _Answer(patterns, figures, search, findings_of(outcome, patterns, options, may_cut))
 
 
 def _in_one_table(answers: dict[str, _Answer]) -> pa.Table:
     table = pa.concat_tables(answer.patterns for answer in answers.values()).combine_chunks()
     owner = np.repeat(np.arange(len(answers)), [len(answer.patterns) for answer in answers.values()])
     return with_columns(table, segment=pa.array(list(answers), pa.string()).take(owner))
-
-
-def _labelled(patterns: pa.Table, log: Transactions, has_label_column: bool) -> pa.Table:
-    labels = log.summary.facts.labels
-    if has_label_column:
-        names = pc.list_flatten(patterns["items"]).unique()
-        labels = labels | commonest_labels(log.count_labels(names), names)
-    elif not labels:
-        return patterns
-    return with_columns(patterns, labels=label_lists(patterns["items"], labels))
 
 
 def _redacted(value: Any) -> Any:

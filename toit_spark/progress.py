@@ -23,6 +23,9 @@ class Progress:
         """One line that stays, such as the word that the kernel is being compiled."""
 
 
+SILENT = Progress()
+
+
 class Stages:
     def __init__(self, progress: Progress | None) -> None:
         """Without `progress` the stages are neither announced nor logged."""

@@ -171,7 +171,7 @@ def test_an_items_group_is_its_commonest_value_in_the_whole_log(mine, most_lines
     )
 
     def watched(options, may_drop_periods, log, *more):
-        groups, items = log.item_groups().tolist(), log.item_names().to_pylist()
+        groups, items = log.legend.item_groups.tolist(), log.legend.item_names.to_pylist()
         assert max(groups) < len(items)
         seen.append({"".join(i for i, g in zip(items, groups, strict=True) if g == one) for one in groups})
         return answer(options, may_drop_periods, log, *more)

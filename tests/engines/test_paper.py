@@ -12,7 +12,8 @@ from toit_spark.engines.transactions.baskets import build_baskets
 from toit_spark.ingest import read_log
 from toit_spark.options.declarations import Options
 from toit_spark.progress import Progress
-from toit_spark.search.data.database import holding_all, row_gains, sum_spans
+from toit_spark.search.data.database import holding_all, row_gains
+from toit_spark.search.data.spans import sum_spans
 
 
 def test_the_figures_that_the_paper_works_out():
@@ -29,7 +30,7 @@ def test_the_figures_that_the_paper_works_out():
 def test_the_figures_that_the_paper_gets_wrong():
     baskets = build_baskets(read_log(table_of(PAPER), Options(), Progress())[0])
     rows = baskets.rows
-    assert baskets.item_names == pa.array(list("abcde"))
+    assert baskets.legend.item_names == pa.array(list("abcde"))
     assert sorted(sum_spans(rows.item_utility, rows.start)[rows.period == 0]) == [10, 29]  # TU(T7), TU(T2)
     holds_b_and_c = sum_spans(np.isin(rows.item, [1, 2]), rows.start) == 2
     assert row_gains(rows)[holds_b_and_c].sum() == 126  # TWU({b, c})

@@ -30,7 +30,7 @@ def as_on_a_large_log(block_lines=6, lines_to_a_pair=1):
     always = {"_FEW_LINES": 0, "LARGE_LOG": 0, "is_sparse": lambda *_: True}
     limits = [
         (reducing, always | {"_SMALLEST_PERIOD": 0, "SELECTIVE_SUPPORT": 2, "_GROUP_LINES": 3 * block_lines}),
-        (samples, {"FEWEST_BEST_ROWS": 3, "_SHORTEST_STRIDE": 2, "_SPREAD_SUPPORT": 1}),
+        (samples, {"_FEWEST_BEST_ROWS": 3, "_SHORTEST_STRIDE": 2, "_SPREAD_SUPPORT": 1}),
         (bundle_rules, {"SELECTIVE_SUPPORT": 2, "_LINES_TO_A_PAIR": 0}),
         (partners, {"_LINES_TO_A_PAIR": lines_to_a_pair}),
         (local, {"BLOCK_LINES": block_lines}),

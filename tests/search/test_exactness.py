@@ -18,13 +18,11 @@ from toit_spark.engines.question import question_of
 from toit_spark.engines.searching.bundle_rules import Bundles
 from toit_spark.engines.transactions.baskets import build_baskets
 from toit_spark.ingest import read_log
-from toit_spark.ingest.lines import Facts
 from toit_spark.options.declarations import Constraints, Options
 from toit_spark.progress import Progress
 from toit_spark.search.data.model import Cutoff
 from toit_spark.search.driver.task import whole_search
 from toit_spark.search.driver.threads import Searcher
-from toit_spark.search.reduction.filters import Reduction
 from toit_spark.search.toit.ranking import Ranking, cutoff_at
 
 JIT_IS_OFF = os.environ.get("NUMBA_DISABLE_JIT") == "1"
@@ -71,16 +69,12 @@ def ranked_by_enumeration(lines, question):
     if not ranked:
         reject()
     baskets = build_baskets(read_log(table_of(lines), Options(), Progress())[0])
-    log, options = LocalTransactions(baskets, Facts(), "positive", 1, Progress()), Constraints(**limits)
-    items, names = log.count_items(log.summary.period_sums, ()), baskets.item_names.to_pylist()
-    posed = question_of(
-        options, items.names, log.summary.period_sums, log.summary.transactions, log.item_groups()
-    )
-    bundles = Bundles(log, options, np.arange(len(names)), len(names))
+    log, options = LocalTransactions(baskets.rows, baskets.legend), Constraints(**limits)
+    names, (_, gains, _) = log.legend.item_names.to_pylist(), log.sums.by_period
+    posed = question_of(options, log.legend, gains, log.sums.transactions)
+    bundles = Bundles(log, options, np.arange(len(names)))
     posed = bundles.with_item_rules(posed)
-    rules = (
-        bundles.with_pair_rule(posed, bundles.items, Reduction())[0] if options.asks_for_bundles else posed
-    ).rules
+    rules = (bundles.with_pair_rule(posed, bundles.items)[0] if options.asks_for_bundles else posed).rules
     sets = [
         ([names.index(item) for item in one["items"]], int(one["utility"]), int(one["shelf_utility"]))
         for one in ranked

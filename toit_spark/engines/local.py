@@ -15,20 +15,18 @@ import numpy as np
 import pyarrow as pa
 
 from toit_spark.engines.local_search import LocalRows
-from toit_spark.engines.protocol import Dealer, ItemSummary, LogSummary, T, Transactions
-from toit_spark.engines.question import Deadline, OutOfTimeError, numbers_of
-from toit_spark.engines.transactions.baskets import Baskets, build_baskets, runs_of
-from toit_spark.engines.transactions.customers import count_guests
-from toit_spark.engines.transactions.segment_rows import SegmentPeriods, segment_of
-from toit_spark.engines.transactions.totals import period_sums
+from toit_spark.engines.protocol import Adder, Dealer, Log, T, Transactions, Worker
+from toit_spark.engines.question import Deadline, OutOfTimeError
+from toit_spark.engines.transactions.baskets import build_baskets, runs_of
+from toit_spark.engines.transactions.legend import Legend, Part
+from toit_spark.engines.transactions.totals import add_sums, sums_of
 from toit_spark.ingest import read_log
-from toit_spark.ingest.lines import Facts
 from toit_spark.options.declarations import ReadOptions
-from toit_spark.progress import Progress
+from toit_spark.progress import SILENT, Progress
 from toit_spark.search.breakdown import Breakdown, add_breakdowns, break_down
 from toit_spark.search.bundles.pairs import Pairs, index_pairs, list_pairs
-from toit_spark.search.data.database import blocks_of_rows, holding_all, unite
-from toit_spark.search.data.item_sums import item_totals
+from toit_spark.search.data.database import blocks_of_rows, unite
+from toit_spark.search.data.item_sums import ItemTotals
 from toit_spark.search.data.model import Database, Ints
 from toit_spark.search.driver.threads import executor
 from toit_spark.search.loading import load_cached_kernel, load_kernel
@@ -37,6 +35,7 @@ from toit_spark.storage.locations import Guard
 
 BLOCK_LINES = 2**21
 _CELLS_AT_ONCE = 2**16  # of first items, whose pairs one call counts
+_TERMS_AT_ONCE = 16  # of a sum over the blocks, since each may be as large as the sum
 _FEW_SETS = 2**16
 _CALLS_AHEAD = 2  # for each core
 _COMPILING = "Compiling the search. This happens once, and takes 30 to 90 seconds."
@@ -71,49 +70,26 @@ class LocalEngine:
         threading.Thread(target=load, daemon=True).start()
         loading.result()
 
-    def group(self, period_total: str) -> "LocalTransactions":
-        baskets = build_baskets(self._batches, self._threads).without_periods(self._facts.cut_periods)
-        return LocalTransactions(baskets, self._facts, period_total, self._threads, self._progress)
+    def group(self) -> Log:
+        rows, legend, volume, recurrences, label_counts = build_baskets(self._batches, self._threads)
+        if self._facts.cut_periods:
+            rows, legend = Part.without(self._facts.cut_periods, legend.period_names).cut(rows, legend)
+        pa.default_memory_pool().release_unused()
+        transactions = LocalTransactions(rows, legend, self._threads, self._progress)
+        transactions.sums = transactions.sums._replace(recurrences=recurrences)
+        return Log(transactions, volume, self._facts, lambda _: label_counts)
 
 
 class LocalTransactions:
-    most_sets_at_once = 500_000
+    most_sets_at_once, ships_rows = 500_000, False
 
-    def __init__(
-        self, baskets: Baskets, facts: Facts, period_total: str, threads: int, progress: Progress
-    ) -> None:
-        self._baskets = baskets
-        self._period_total = period_total
-        self.cores = threads
-        self._progress = progress
-        self._rows = baskets.rows  # and then only those that hold the --containing items
-        self.warnings: list[str] = []
-        self._deadline, self.needs_a_threshold = Deadline(None), False
-        self.most_lines_for_one_core = max(int(baskets.period_lines.sum()) // threads, 1)
-        self._blocks = self._blocks_of(baskets.rows)
-        summing = partial(period_sums, periods=len(baskets.period_names), kind=period_total)
-        sums, moves = self.total(summing, partial(np.sum, axis=0))
-        self.summary = LogSummary(
-            period_names=baskets.period_names,
-            period_sums=sums,
-            period_moves=moves,
-            volume=baskets.volume,
-            period_lines=baskets.period_lines,
-            transactions=len(baskets.rows.period),
-            recurrences=baskets.recurrences,
-            guests=count_guests(baskets.rows) if len(baskets.rows.customer) else None,
-            facts=facts,
-        )
-
-    def count_items(self, period_totals: Ints, containing: tuple[str, ...]) -> ItemSummary:
-        names = self._baskets.item_names
-        self._rows = holding_all(self._baskets.rows, numbers_of(containing, names))
-        return ItemSummary(names, item_totals(self._rows, len(names), period_totals))
-
-    def _blocks_of(self, rows: Database) -> list[Database]:
-        """Even a small log gets one for each core, unless those would be tiny."""
-        lines = len(rows.item)
-        return blocks_of_rows(rows, max(lines // BLOCK_LINES + 1, min(self.cores, 8 * lines // BLOCK_LINES)))
+    def __init__(self, rows: Database, legend: Legend, cores: int = 1, progress: Progress = SILENT) -> None:
+        self._rows, self.legend, self.cores, self._progress = rows, legend, cores, progress
+        self._deadline, self.most_lines_for_one_core = Deadline(None), max(legend.lines // cores, 1)
+        # Even a small log gets a block for each core, unless those would be tiny.
+        count = max(len(rows.item) // BLOCK_LINES + 1, min(cores, 8 * len(rows.item) // BLOCK_LINES))
+        self._blocks = blocks_of_rows(rows, count)
+        self.sums = self.total(partial(sums_of, len(legend.period_names)), add_sums)
 
     def _map(self, work: Callable[..., T], *arguments: Iterable[Any]) -> Iterator[T]:
         """On all cores, and only a few calls ahead of the caller, so that a limit can stop it."""
@@ -133,12 +109,13 @@ class LocalTransactions:
             yield
         self._deadline = Deadline(None)
 
-    def total(self, work: Callable[[Database], T], add: Callable[[list[T]], T]) -> T:
-        return add([*self._map(work, self._blocks)])
+    def total(self, work: Callable[[Database], T], add: Adder[T]) -> T:
+        terms: list[T] = []
+        for term in self._map(work, self._blocks):
+            terms = [*terms, term] if len(terms) < _TERMS_AT_ONCE else [add(terms), term]
+        return add(terms)
 
-    def regroup(
-        self, deal: Dealer, count: int, work: Callable[[int, Database], T], add: Callable[[list[T]], T]
-    ) -> T:
+    def regroup(self, deal: Dealer, count: int, work: Worker[T], add: Adder[T]) -> T:
         groups = defaultdict(list)
         for pieces in self._map(lambda *block: [*deal(*block)], range(len(self._blocks)), self._blocks):
             for group, rows in pieces:
@@ -147,49 +124,31 @@ class LocalTransactions:
 
     def map_pairs(self, items: Ints, item_min_support: Ints, work: Callable[[Pairs], T]) -> Iterator[T]:
         index = index_pairs(self._blocks, items, self._map)
-        edges = np.unique(
-            [*np.searchsorted(index.start[:-1], np.arange(0, index.start[-1], _CELLS_AT_ONCE)), len(items)]
-        ).tolist()
+        firsts = np.searchsorted(index.start[:-1], np.arange(0, index.start[-1], _CELLS_AT_ONCE))
+        edges = np.unique([*firsts, len(items)]).tolist()
 
         def work_on(first: int, end: int) -> list[T]:
             return [*map(work, list_pairs(index, range(first, end), item_min_support))]
 
         return chain.from_iterable(self._map(work_on, edges, edges[1:]))
 
-    def search_rows(self, required: Ints, reduction: Reduction) -> LocalRows:
-        rows = (
-            unite([*self._map(reduction.apply, self._blocks_of(self._rows))])
-            if reduction.filters
-            else self._rows
-        )
-        return LocalRows(rows, len(self._baskets.item_names), self.cores, self._progress)
+    def search_rows(self, reduction: Reduction, totals: ItemTotals) -> LocalRows:
+        blocks = [*self._map(reduction.apply, self._blocks if reduction.cuts else [self._rows])]
+        return LocalRows(unite(blocks), len(self.legend.item_names), self.cores, self._progress)
 
     def break_down(self, items: Ints, start: Ints) -> Breakdown:
-        counting = partial(break_down, items=items, start=start, periods=len(self._baskets.period_names))
+        counting = partial(break_down, items=items, start=start, periods=len(self.legend.period_names))
         # Blocks take less memory, but each has figures for every set, and a customer lies in several.
-        if len(self._blocks) > self.cores and len(start) <= _FEW_SETS and self.summary.guests is None:
+        if len(self._blocks) > self.cores and len(start) <= _FEW_SETS and not self.sums.with_customers:
             return self.total(counting, add_breakdowns)
-        return counting(self._baskets.rows, threads=self.cores)
+        return counting(self._rows, threads=self.cores)
 
-    def item_names(self) -> pa.Array:
-        return self._baskets.item_names
+    def segment(self, part: Part) -> "LocalTransactions":
+        return LocalTransactions(*part.cut(self._rows, self.legend), self.cores, self._progress)
 
-    def item_groups(self) -> Ints:
-        return self._baskets.item_groups
-
-    def count_labels(self, names: pa.Array) -> list[pa.Table]:
-        return self._baskets.label_counts
-
-    def segment(self, part: SegmentPeriods) -> "LocalTransactions":
-        return LocalTransactions(
-            segment_of(self._baskets, part), Facts(), self._period_total, self.cores, self._progress
-        )
-
-    def map_segments(self, parts: list[SegmentPeriods], work: Callable[[Transactions], T]) -> list[T]:
-        def work_on(part: SegmentPeriods) -> T:
-            return work(
-                LocalTransactions(segment_of(self._baskets, part), Facts(), self._period_total, 1, Progress())
-            )
+    def map_segments(self, parts: list[Part], work: Callable[[Transactions], T]) -> list[T]:
+        def work_on(part: Part) -> T:
+            return work(LocalTransactions(*part.cut(self._rows, self.legend)))
 
         done, pool = [], ThreadPoolExecutor(self.cores)
         try:

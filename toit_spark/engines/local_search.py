@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from queue import SimpleQueue
 
 import numpy as np
 
 from toit_spark.engines.protocol import SearchRows, SearchSummary, T
 from toit_spark.engines.question import Deadline, Question
-from toit_spark.progress import Progress
+from toit_spark.progress import SILENT, Progress
 from toit_spark.search.data.model import Database, Ints
-from toit_spark.search.driver.anchor_sets import AnchorSets, sets_of_anchors
 from toit_spark.search.driver.anchors import anchors_node
 from toit_spark.search.driver.rounds import Rounds
+from toit_spark.search.driver.sets import Sets, sets_of_anchors
 from toit_spark.search.driver.task import whole_search
 from toit_spark.search.driver.threads import Searcher
 
@@ -27,7 +27,7 @@ class LocalRows:
     rows: Database  # projected on the --containing items
     items: int  # of the log
     threads: int = 1
-    progress: Progress = field(default_factory=Progress)
+    progress: Progress = SILENT
 
     def search(self, question: Question, deadline: Deadline, summary: SearchSummary) -> None:
         ranking = question.ranking
@@ -46,25 +46,16 @@ class LocalRows:
     def repeatedly(self, work: Callable[[SearchRows], T]) -> T:
         return work(self)
 
-    def search_anchors(
-        self, question: Question, anchors: Ints, disjoint: bool, deadline: Deadline
-    ) -> tuple[Iterator[AnchorSets], Ints]:
-        return self._anchor_sets(question, anchors, disjoint, deadline), anchors[:0]
-
-    def _anchor_sets(
-        self, question: Question, anchors: Ints, disjoint: bool, deadline: Deadline
-    ) -> Iterator[AnchorSets]:
+    def search_anchors(self, question: Question, anchors: Ints, deadline: Deadline) -> Iterator[Sets]:
         """The calling thread only waits, so it sees the deadline however long one anchor takes."""
         holders = np.bincount(self.rows.item, minlength=self.items)
         stop = np.array([deadline.has_passed], np.int64)
-        count = max(
-            _BATCHES_A_CORE * self.threads - _BATCHES_A_CORE + 1, int(holders[anchors].sum()) // _BATCH_LINES
-        )
-        found: SimpleQueue[AnchorSets] = SimpleQueue()
+        count = max(_BATCHES_A_CORE * (self.threads - 1) + 1, int(holders[anchors].sum()) // _BATCH_LINES)
+        found: SimpleQueue[Sets] = SimpleQueue()
 
         def search(batch: Ints) -> None:
             top = anchors_node(self.rows, question.required, batch, holders)
-            for sets in sets_of_anchors(top, question.rules, question.ranking, disjoint, stop):
+            for sets in sets_of_anchors(top, question.rules, question.ranking, question.disjoint, stop):
                 found.put(sets)
 
         pool, listed = ThreadPoolExecutor(self.threads), 0

@@ -7,13 +7,13 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
+from toit_spark.engines.transactions.legend import Legend
 from toit_spark.errors import DataError
 from toit_spark.options.declarations import Constraints
 from toit_spark.search.data.item_sums import ItemTotals
-from toit_spark.search.data.model import UNLIMITED, BundleRules, Cutoff, Ints, Rules
+from toit_spark.search.data.model import NONE, UNLIMITED, BundleRules, Cutoff, Ints, Rules
 from toit_spark.search.toit.ranking import Ranking, cutoff_at
 
 MOST_SETS = 100_000  # for --min-ratio without -k
@@ -26,22 +26,17 @@ class Question:
     required: Ints  # the --containing items, ascending
     absent: list[str]  # those of them that the log lacks
     wants_all: bool
-    barred: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # items that no set may add
+    disjoint: bool
+    barred: Ints = field(default_factory=NONE.copy)  # items that no set may add
 
     def is_hopeless(self, items: ItemTotals) -> bool:
         """Whether it is plain without a search that no set qualifies."""
-        rules = self.rules
-        is_frequent = (items.support >= rules.min_support) & (items.periods >= rules.min_periods)
-        frequent = int(is_frequent.sum())
-        return (
-            bool(self.absent)
-            or len(self.required) > rules.max_length
-            or frequent + len(self.required) < rules.min_length
-        )
+        shortest, longest = len(self.required), len(self.required) + int(items.frequent(self.rules).sum())
+        return bool(self.absent) or shortest > self.rules.max_length or longest < self.rules.min_length
 
-    def for_best(self, k: int, floor: Cutoff) -> "Question":
+    def for_best(self, k: int, floor: Cutoff | None = None) -> "Question":
         """The same rules, with an empty ranking of its own."""
-        return replace(self, ranking=Ranking(k, floor), wants_all=False)
+        return replace(self, ranking=Ranking(k, floor or self.ranking.cutoff), wants_all=False)
 
     def with_bundles(self, **tables: Any) -> "Question":
         return replace(self, rules=self.rules._replace(bundles=self.rules.bundles._replace(**tables)))
@@ -57,40 +52,26 @@ class Question:
         return f"threshold {threshold:.4g}, {proven:,}{wanted} proven", share
 
 
-def question_of(
-    options: Constraints, item_names: pa.Array, period_totals: Ints, transactions: int, groups: Ints
-) -> Question:
-    """`groups` has each item's value of --across as a number, or is empty."""
-    support = options.min_support
+def question_of(options: Constraints, legend: Legend, period_totals: Ints, transactions: int) -> Question:
+    support, groups = options.min_support, np.unique(legend.item_groups, return_inverse=True)[1]
     if isinstance(support, Fraction):
-        support = max(1, math.ceil(support * transactions))
-    shortest = max(
-        options.min_length, 2 if options.asks_for_bundles or options.each_item or len(groups) else 1
+        support = math.ceil(support * transactions)
+    needs_pairs = options.asks_for_bundles or options.each_item or len(groups) > 0
+    rules = Rules(
+        period_totals,
+        min_support=min(max(support, options.min_customers), UNLIMITED),
+        min_periods=min(options.min_periods, UNLIMITED),
+        min_length=min(max(options.min_length, 1 + needs_pairs), UNLIMITED),
+        max_length=min(options.max_length or UNLIMITED, UNLIMITED),
+        closed=options.closed,
+        bundles=BundleRules(groups=groups.astype(np.int64)),
+        min_customers=min(options.min_customers, UNLIMITED),
     )
-    limits = (
-        max(support, options.min_customers),
-        options.min_periods,
-        shortest,
-        options.max_length or UNLIMITED,
-        options.min_customers,
-    )
-    support, periods, shortest, longest, customers = (min(limit, UNLIMITED) for limit in limits)
-    bundles = BundleRules(groups=np.unique(groups, return_inverse=True)[1].astype(np.int64))
-    return Question(
-        rules=Rules(period_totals, support, periods, shortest, longest, options.closed, bundles, customers),
-        ranking=Ranking(options.k or MOST_SETS + 1, cutoff_at(options.min_ratio or Fraction(0))),
-        required=numbers_of(options.containing, item_names),
-        absent=[name for name in options.containing if pc.index(item_names, name).as_py() < 0],
-        wants_all=options.k is None,
-    )
-
-
-def numbers_of(names: tuple[str, ...], item_names: pa.Array) -> Ints:
-    """The items' numbers, ascending. A name that is not among them gets a number that no row holds."""
-    if not names:  # spares hashing all items
-        return np.empty(0, np.int64)
-    numbers = pc.index_in(pa.array(names, pa.string()), item_names).fill_null(len(item_names))
-    return np.sort(numbers.to_numpy().astype(np.int64))
+    ranking = Ranking(options.k or MOST_SETS + 1, cutoff_at(options.min_ratio or Fraction(0)))
+    numbers = {name: pc.index(legend.item_names, name).as_py() for name in options.containing}
+    required = np.array(sorted(number for number in numbers.values() if number >= 0), np.int64)
+    absent = [name for name, number in numbers.items() if number < 0]
+    return Question(rules, ranking, required, absent, options.k is None, options.disjoint)
 
 
 class OutOfTimeError(Exception):

@@ -10,8 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.engines.protocol import LogSummary
+from toit_spark.engines.protocol import Transactions
+from toit_spark.engines.transactions.legend import Legend
+from toit_spark.engines.transactions.totals import Sums
 from toit_spark.ingest.arrays import mask, matches
+from toit_spark.ingest.lines import Facts
 from toit_spark.ingest.spellings import plain_forms
 from toit_spark.ingest.values.lists import list_separator
 from toit_spark.ingest.values.placeholders import are_placeholders
@@ -26,26 +29,27 @@ _TOO_FEW = 3  # transactions, to say what nearly all of them are like
 _NAMES_TO_JUDGE = 500
 
 
-def log_warnings(log: LogSummary, item_names: pa.Array, groups: Ints, shape: Shape) -> list[str]:
-    is_one_a_basket = log.transactions >= _NEARLY_ALL * log.lines
+def log_warnings(log: Transactions, facts: Facts, shape: Shape) -> list[str]:
+    legend, sums, item_names = log.legend, log.sums, log.legend.item_names
+    is_one_a_basket = sums.transactions >= _NEARLY_ALL * legend.lines
     is_as_written = shape.layout == "lines" and not shape.split
     lists = [*_lists(item_names, is_one_a_basket)] if is_as_written else []
     return [
-        *log.facts.warnings,
+        *facts.warnings,
         *lists,
-        *(_ungrouped(log) if is_one_a_basket and is_as_written and not lists else ()),
-        *_recurring_keys(log),
-        *_own_periods(log),
-        *_idle_columns(log, groups),
+        *(_ungrouped(legend, sums, facts) if is_one_a_basket and is_as_written and not lists else ()),
+        *_recurring_keys(sums),
+        *_own_periods(legend, sums),
+        *_idle_columns(sums, legend.item_groups),
         *_placeholders(item_names),
         *_look_alikes(item_names),
         *_equal_numbers(item_names),
     ]
 
 
-def _idle_columns(log: LogSummary, groups: Ints) -> Iterator[str]:
+def _idle_columns(log: Sums, groups: Ints) -> Iterator[str]:
     """An empty column would switch its rule off."""
-    if log.guests and log.guests >= _NEARLY_ALL * log.transactions:
+    if log.guests >= _NEARLY_ALL * log.transactions:
         yield (
             f"{log.guests:,} of {counted(log.transactions, 'transaction')} name no customer, so each counts "
             "as a customer of its own. Check the column of --customer."
@@ -65,19 +69,19 @@ def _lists(names: pa.Array, is_one_a_basket: bool) -> Iterator[str]:
         )
 
 
-def _ungrouped(log: LogSummary) -> Iterator[str]:
-    if log.transactions >= _TOO_FEW and (keys := log.facts.other_keys()):
+def _ungrouped(legend: Legend, log: Sums, facts: Facts) -> Iterator[str]:
+    if log.transactions >= _TOO_FEW and (keys := facts.other_keys()):
         flags = " or ".join(f"--transaction {shlex.quote(key)}" for key in keys[:2])
         yield (
-            f"Nearly every transaction has one line ({log.lines:,} lines in {log.transactions:,}), so hardly "
-            f"any items meet. {flags} would group them."
+            f"Nearly every transaction has one line ({legend.lines:,} lines in {log.transactions:,}), so "
+            f"hardly any items meet. {flags} would group them."
         )
 
 
-def _own_periods(log: LogSummary) -> Iterator[str]:
-    if log.transactions >= _TOO_FEW and len(log.period_names) >= _NEARLY_ALL * log.transactions:
+def _own_periods(legend: Legend, log: Sums) -> Iterator[str]:
+    if log.transactions >= _TOO_FEW and len(legend.period_names) >= _NEARLY_ALL * log.transactions:
         yield (
-            f"Nearly every transaction has a period to itself ({len(log.period_names):,} periods for "
+            f"Nearly every transaction has a period to itself ({len(legend.period_names):,} periods for "
             f"{log.transactions:,}), so a set is measured only against its own baskets. Take longer periods "
             "from --time COL and --by, or make the log one period with --by all."
         )
@@ -111,7 +115,7 @@ def _equal_numbers(names: pa.Array) -> Iterator[str]:
         )
 
 
-def _recurring_keys(log: LogSummary) -> Iterator[str]:
+def _recurring_keys(log: Sums) -> Iterator[str]:
     if log.recurrences > _RECURRING_KEYS * log.transactions:
         yield (
             f"{log.recurrences:,} of {log.transactions:,} transactions have a key that is also used in "

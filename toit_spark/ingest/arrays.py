@@ -138,19 +138,25 @@ def narrowed(text: pa.Array) -> pa.Array:
     return pc.replace_with_mask(text, pa.array(is_wide), pa.array(narrow, pa.string()))
 
 
+def text_bytes(names: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """The bytes of some names end to end, and where each starts."""
+    if len(names) == 0:
+        return np.empty(0, np.uint8), np.zeros(1, np.int32)
+    _, offsets, data = names.buffers()
+    start = np.frombuffer(offsets, np.int32, len(names) + 1, 4 * names.offset)
+    return np.frombuffer(data or b"", np.uint8)[start[0] : start[-1]], start - start[0]
+
+
 def octets_of(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]] | None:
-    """The bytes of plain text and each value's offset in them, unless some value is null or empty."""
+    """The same of plain text, unless some value is null or empty."""
     if not pa.types.is_string(text.type) or text.null_count or not len(text):
         return None
-    _, offset_buffer, data = text.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int32)[text.offset : text.offset + len(text) + 1]
-    if (offsets[1:] == offsets[:-1]).any():
-        return None
-    return np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0]
+    octets, offsets = text_bytes(text)
+    return None if (offsets[1:] == offsets[:-1]).any() else (octets, offsets)
 
 
 def text_of(octets: object, offsets: NDArray[np.integer[Any]]) -> pa.Array:
-    """The reverse of `octets_of`, without a copy of the bytes."""
+    """The reverse of `text_bytes`, without a copy of the bytes."""
     buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(octets)]
     return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
 
@@ -171,3 +177,14 @@ def either(*masks: Mask | None) -> Mask | None:
 
 def repeated(value: str | None, size: int) -> pa.DictionaryArray:
     return Coded(pa.array([value], pa.string()), np.zeros(size, np.int32)).to_arrow()
+
+
+def pairs_within(codes: Ints) -> Ints:
+    """Two arrays: each row, and the next that has the same code."""
+    order = np.argsort(codes, kind="stable")
+    same = codes[order[1:]] == codes[order[:-1]]
+    return np.array([order[:-1][same], order[1:][same]])
+
+
+def share(flags: Mask) -> float:
+    return float(flags.mean()) if len(flags) else 0.0

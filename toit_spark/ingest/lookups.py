@@ -77,7 +77,7 @@ def load_lookup(
 def _load(
     name: str, sources: Sequence[Source], ours: Field, field: Field, log: Request, tally: Tally
 ) -> tuple[Lookup, Offer]:
-    options, request = log.options, Request(log.options, log.roles, key=field)
+    options, request = log.options, Request(log.options, key=field)
     chunks, own = _read(sources, request, {})
     if must_read_again(own, settled := settle(own)):
         chunks, own = _read(sources, request, settled)

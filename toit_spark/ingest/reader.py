@@ -13,11 +13,11 @@ from toit_spark.databases.access import database_at
 from toit_spark.ingest.advice.adviser import Adviser
 from toit_spark.ingest.chunk import Chunk, LazyChunk, Settled
 from toit_spark.ingest.columns.request import Request
-from toit_spark.ingest.columns.roles import Roles
 from toit_spark.ingest.convert import Converter
 from toit_spark.ingest.formats.batched.chunking import arrow_stream_chunks
 from toit_spark.ingest.formats.dispatch import file_chunks, note_typed_copies
-from toit_spark.ingest.formats.tables import head_chunks, in_arrow, table_chunks
+from toit_spark.ingest.formats.sampling import head_chunks
+from toit_spark.ingest.formats.tables import in_arrow, table_chunks
 from toit_spark.ingest.formats.text.small_files import gathered, read_as_one
 from toit_spark.ingest.lines import Facts, Lines
 from toit_spark.ingest.lookups import load_lookup
@@ -83,7 +83,7 @@ def prepare(
     options: ReadOptions, inputs: Sequence[str], tally: Tally, find: Callable[[list[str]], list[Source]]
 ) -> Converter:
     """Load the look-up tables, which tell what is left to ask of the log."""
-    request = Request(options, Roles.of(options), tuple(inputs))
+    request = Request(options, tuple(inputs))
     loaded = [load_lookup(file, find([file]), key, request, tally) for file, key in options.join]
     request = replace(request, offers=tuple(offer for _, offer in loaded))
     return Converter(request, tuple(lookup for lookup, _ in loaded))

@@ -18,9 +18,10 @@ from toit_spark.search.bundles.lift import Presence, add_presences, presence_of
 from toit_spark.search.bundles.pairs import Pairs, count_pairs, index_pairs, list_pairs
 from toit_spark.search.compiling.jit import as_index, entry, inlined, loop, span, step
 from toit_spark.search.data.bitmaps import lowest_one
-from toit_spark.search.data.database import blocks_of_rows, spans, sum_periods, sum_spans, take_rows
-from toit_spark.search.data.indexing import IndexedRows, index_rows, places_of, sets_as_rows
-from toit_spark.search.data.model import UNLIMITED, Database, Ids, Ints, as_int
+from toit_spark.search.data.database import blocks_of_rows, places_of, row_sums, sum_periods, take_rows
+from toit_spark.search.data.indexing import IndexedRows, index_rows, sets_as_rows
+from toit_spark.search.data.model import NONE, UNLIMITED, Database, Ids, Ints, as_int
+from toit_spark.search.data.spans import spans, starts_of, sum_by_key, sum_spans
 from toit_spark.search.driver.threads import executor
 
 _PART_CELLS = 2**20  # sets times periods counted in one call
@@ -176,16 +177,16 @@ def _turns(items: Ids, start: Ints, holders: Ints) -> tuple[Ints, Ints, Ints]:
 def break_down(source: Database, items: Ints, start: Ints, periods: int, threads: int = 1) -> Breakdown:
     """Count the sets items[start[n]:start[n + 1]], none empty, in rows that are not projected."""
     count, distinct = len(start) - 1, np.flatnonzero(np.bincount(items))
-    own_items = places_of(distinct, 0)[items].astype(np.uint32)
-    # The prefix carries the whole transaction's utility, which is summed where rows are merged.
-    by_period = index_rows(
-        source._replace(prefix_utility=sum_spans(source.item_utility, source.start)), distinct
-    )
+    own_items = places_of(distinct)[items].astype(np.uint32)
+    rows = (by_period := index_rows(source, distinct)).rows
+    rows.prefix_utility[:] += row_sums(rows)[0]  # so that it carries the whole transactions' utility
 
     def count_items_and_pairs() -> tuple[Presence, Pairs]:
         pairs = Pairs.concatenate(list(list_pairs(index_pairs([sets_as_rows(items, start)], distinct))))
-        count_pairs(index_pairs([source], distinct), pairs)
-        presence = presence_of(by_period.rows, np.arange(len(distinct)), periods)
+        copies = rows.support * (np.diff(rows.start) > 1)  # pairs are counted in rows that are not merged
+        unmerged = take_rows(rows, np.repeat(np.arange(len(copies)), copies))
+        count_pairs(index_pairs([unmerged], np.arange(len(distinct))), pairs)
+        presence = presence_of(rows, np.arange(len(distinct)), periods)
         return presence._replace(transactions=sum_periods(source, source.support, periods)), pairs
 
     def count_part(numbers: Ints, pivots: Ints) -> tuple[Ints, Ints, Ints]:
@@ -229,12 +230,8 @@ def _in_order(parts: list[tuple[Ints, Ints, Ints]], count: int) -> tuple[Ints, I
 
 def add_breakdowns(parts: Sequence[Breakdown]) -> Breakdown:
     """Of the same sets in the transactions of different customers."""
-    cell, place = np.unique(
-        np.concatenate([part.set << 32 | part.period for part in parts]), return_inverse=True
-    )
-    utility, support = np.zeros((2, len(cell)), np.int64)
-    np.add.at(utility, place, np.concatenate([part.utility for part in parts]))
-    np.add.at(support, place, np.concatenate([part.support for part in parts]))
+    cells = (part.set << 32 | part.period for part in parts)
+    cell, utility, support = sum_by_key(cells, (p.utility for p in parts), (p.support for p in parts))
     return Breakdown(
         item_utility=reduce(np.add, (part.item_utility for part in parts)),
         near_misses=reduce(np.add, (part.near_misses for part in parts)),
@@ -251,7 +248,7 @@ def add_breakdowns(parts: Sequence[Breakdown]) -> Breakdown:
 
 def no_breakdown(periods: int) -> Breakdown:
     """Of no sets."""
-    none, start = np.zeros(0, np.int64), np.zeros(1, np.int64)
+    none, start = NONE, starts_of(NONE)
     presence = Presence(start, none, none, np.zeros(periods, np.int64), none)
     return Breakdown(none, none, none, none, start, none, none, none, presence, Pairs.concatenate([]))
 

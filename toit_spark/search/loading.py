@@ -9,18 +9,16 @@ from toit_spark.search.bundles.lift import lifts_of
 from toit_spark.search.bundles.neighbours import graph_of
 from toit_spark.search.bundles.pairs import least_over_pairs
 from toit_spark.search.compiling.code_cache import compiling_in_turn, only_loading
-from toit_spark.search.data.database import take_rows
-from toit_spark.search.data.grouping import group_lines
+from toit_spark.search.data.grouping import group_lines, number_integers
 from toit_spark.search.data.indexing import index_sets
-from toit_spark.search.data.item_sums import item_periods, item_totals
-from toit_spark.search.data.model import Cutoff, Rules
+from toit_spark.search.data.item_sums import add_item_totals, item_totals
+from toit_spark.search.data.model import NONE, Rules
 from toit_spark.search.driver.anchors import anchors_node
-from toit_spark.search.driver.first_items import measure_first_items, needs_of, tails_of
+from toit_spark.search.driver.first_items import measure_first_items, needs_of
+from toit_spark.search.driver.near_subsets import near_subsets_guess
 from toit_spark.search.driver.task import whole_search
-from toit_spark.search.driver.threads import Searcher
 from toit_spark.search.reduction.filters import Reduction, line_filter
 from toit_spark.search.reduction.partners import survivors_of
-from toit_spark.search.toit.ranking import Ranking
 
 _is_loaded = False
 
@@ -44,17 +42,15 @@ def load_cached_kernel() -> None:
 
 
 def _mine_one_line() -> None:
-    zero, one, none = np.zeros(1, np.int64), np.ones(1, np.int64), np.empty(0, np.int64)
-    rows = group_lines(zero, zero.astype(np.uint32), zero, zero.astype(np.uint32), one, 1)
-    item_periods(rows, 1, 1)
-    item_totals(rows, 1, one)
+    zero, one = np.zeros(1, np.int64), np.ones(1, np.int64)
+    rows, rules = group_lines(zero, zero.astype(np.uint32), zero, zero.astype(np.uint32), one, 1), Rules(one)
+    add_item_totals(one, [item_totals(1, one, zero, True, rows)])
+    number_integers([zero], 0, 0)
     measure_first_items(rows, zero, one, False, np.zeros((3, 1), np.int64), np.zeros((1, 1)))
     needs_of(rows, zero, zero, 1)
-    tails_of(take_rows(rows, zero), zero, zero, zero)
-    opening = whole_search(rows, none, 1).opening
-    Searcher(Rules(one), Ranking(1, Cutoff(0, 1, 0, none)), 1).advance(opening, 0.0, 0)
-    Reduction().then(line_filter(1, *survivors_of(rows, none, Rules(one), zero, 0.0)[::-1])).apply(rows)
-    anchors_node(rows, none, zero, one)
+    near_subsets_guess(whole_search(rows, NONE, 1).opening, 1, rules)
+    Reduction().then(line_filter(1, *survivors_of(rows, NONE, rules, zero, 0.0)[::-1])).apply(rows)
+    anchors_node(rows, NONE, zero, one)
     counted = break_down(rows, zero, np.arange(2), 1)
     least_over_pairs(index_sets(zero, np.arange(2)), counted.pairs, lifts_of(counted.pairs, counted.presence))
     graph_of([(counted.pairs.first, counted.pairs.second)], 1)

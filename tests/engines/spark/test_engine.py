@@ -121,7 +121,7 @@ def test_the_blocks_follow_the_lines_and_not_the_optimizers_estimate(spark):
     joined = lines.join(spark.range(10**4).selectExpr("string(id) AS item"), "item", "left")
     options = resolve(joined, {}, "spark", Cluster(spark)).options.part(ReadOptions)
     with Jobs(spark) as jobs, open_log(spark, joined, options) as source:
-        assert read_blocks(jobs, source, "net", has_customers=False).stored.frame.rdd.getNumPartitions() == 2
+        assert read_blocks(jobs, source, has_customers=False)[0].stored.frame.rdd.getNumPartitions() == 2
 
 
 def test_a_time_limit_spent_on_reading_still_gives_real_sets(spark, tmp_path):

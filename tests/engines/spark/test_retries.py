@@ -67,11 +67,7 @@ def test_so_it_does_in_every_stage_with_relays_labels_cut_periods_and_splits():
     embedded = toit_spark.mine(table, **question)
     assert result.to_arrow() == embedded.to_arrow()
     assert (result.run.items, result.run.lines) == (8, embedded.run.lines)
-    assert {call.args[0].__name__ for call in relay.call_args_list} == {
-        "join_pieces",
-        "_add_records",
-        "unite",
-    }
+    assert {call.args[0].__name__ for call in relay.call_args_list} == {"join_pieces", "unite"}
     assert any(wave["unfinished_tasks"] for wave in result.run.waves)
 
 

@@ -9,10 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.engines.outcome.sets import Outcome
+from toit_spark.engines.protocol import SearchSummary, Transactions
+from toit_spark.engines.question import Question
 from toit_spark.engines.transactions.totals import money
 from toit_spark.options.declarations import Constraints, flag_of
-from toit_spark.results.records import BUNDLE_LIFT
+from toit_spark.results.records import BUNDLE_LIFT, Segment
+from toit_spark.search.data.item_sums import ItemTotals
 from toit_spark.text import counted, joined, printable, quote, shell_word, some
 
 _EXAMPLES = 5
@@ -25,7 +27,18 @@ _SHORT_LIST = 5  # fewer sets than this say nothing about the question
 _RAISE_SUPPORT = "--min-support asks for sets that are bought repeatedly."
 _ASK_FOR_CUSTOMERS = f"--min-customers {_FEW_CUSTOMERS} or more asks for sets that many people buy."
 _ASK_FOR_DISJOINT = "--disjoint lists each item once."
+_ASK_FOR_FEWER = "--closed or --max-length drops many."
 _ASK_FOR_LIFT = "For items that belong together, try --min-lift 10 or --min-confidence 15%."
+
+
+class Outcome(NamedTuple):
+    """What mining a log has come to."""
+
+    log: Transactions
+    totals: ItemTotals
+    question: Question
+    search: SearchSummary
+    figures: Segment
 
 
 class Finding(NamedTuple):
@@ -38,14 +51,12 @@ class Finding(NamedTuple):
 Findings = dict[str, list[Finding]]  # by kind
 
 
-def findings_of(
-    outcome: Outcome, patterns: pa.Table, options: Constraints, may_drop_periods: bool
-) -> Findings:
-    """`may_drop_periods` tells whether adding --whole-periods could help."""
+def findings_of(outcome: Outcome, patterns: pa.Table, options: Constraints, may_cut: bool) -> Findings:
+    """`may_cut` tells whether adding --whole-periods could help."""
     rare = list(_rare_sets(patterns))
     kinds = {
         "engine": map(Finding, outcome.search.warnings),
-        "small periods": _small_periods(outcome, may_drop_periods) if len(patterns) else (),
+        "small periods": _small_periods(outcome, may_cut) if len(patterns) else (),
         "rare sets": rare,
         "few customers": _few_customers(patterns),
         "near copies": _near_copies(patterns, options),
@@ -80,19 +91,16 @@ def _support_cure(outcome: Outcome) -> list[str]:
     return [_RAISE_SUPPORT] if outcome.question.rules.min_support == 1 else []
 
 
-def _small_periods(outcome: Outcome, may_drop_periods: bool) -> Iterator[Finding]:
-    log, totals = outcome.log, outcome.question.rules.period_totals
+def _small_periods(outcome: Outcome, may_cut: bool) -> Iterator[Finding]:
+    legend, totals = outcome.log.legend, outcome.question.rules.period_totals
     usual = int(np.sort(totals)[len(totals) // 2])
     small = np.flatnonzero((totals < _SMALL_PERIOD * usual) & (totals > 0))
     if len(small):
-        named = [
-            f"{log.period_names[at]} ({money(int(totals[at]), log.volume.places):,f})"
-            for at in small[:_EXAMPLES]
-        ]
-        cure = "--whole-periods drops a partial period, and " if may_drop_periods else ""
+        named = (f"{legend.period_names[at]} ({money(int(totals[at]), legend.places):,f})" for at in small)
+        cure = "--whole-periods drops a partial period, and " if may_cut else ""
         yield Finding(
-            f"Far smaller than the usual period ({money(usual, log.volume.places):,f}): "
-            f"{some(named, _EXAMPLES, len(small))}. Sets sold only then get very high shares.",
+            f"Far smaller than the usual period ({money(usual, legend.places):,f}): "
+            f"{some(named, _EXAMPLES)}. Sets sold only then get very high shares.",
             (f"{cure}--min-periods 2 drops the sets of a single period.", *_support_cure(outcome)),
         )
 
@@ -111,10 +119,8 @@ def _rare_sets(patterns: pa.Table) -> Iterator[Finding]:
 def _few_customers(patterns: pa.Table) -> Iterator[Finding]:
     few = _count_below(patterns["customers"], _FEW_CUSTOMERS) if "customers" in patterns.column_names else 0
     if 4 * few > len(patterns):
-        symptom = (
-            f"Fewer than {_FEW_CUSTOMERS} customers bought {few:,} of the {counted(len(patterns), 'set')}."
-        )
-        yield Finding(symptom, (_ASK_FOR_CUSTOMERS,))
+        sets = f"{few:,} of the {counted(len(patterns), 'set')}"
+        yield Finding(f"Fewer than {_FEW_CUSTOMERS} customers bought {sets}.", (_ASK_FOR_CUSTOMERS,))
 
 
 def _near_copies(patterns: pa.Table, options: Constraints) -> Iterator[Finding]:
@@ -135,9 +141,7 @@ def _near_copies(patterns: pa.Table, options: Constraints) -> Iterator[Finding]:
         copies = max(copies, int(family[family > 1].sum()))
     if 2 * copies > count:
         of = "another set of their anchor" if "anchor" in patterns.column_names else "one set"
-        fewer = (
-            "--max-length drops the long ones." if options.closed else "--closed or --max-length drops many."
-        )
+        fewer = "--max-length drops the long ones." if options.closed else _ASK_FOR_FEWER
         cures = (fewer,) if options.disjoint else (_ASK_FOR_DISJOINT, fewer)
         yield Finding(f"{copies:,} of the {count:,} sets are near copies of {of}.", cures)
 
@@ -148,10 +152,8 @@ def _item_everywhere(patterns: pa.Table, options: Constraints, are_sets_rare: bo
     if "anchor" in patterns.column_names:
         sets, which = sets.filter(pc.equal(patterns["rank"], 1)), "anchors' best sets"
         cure = "A higher --min-lift keeps best sellers out." if options.asks_for_bundles else _ASK_FOR_LIFT
-    items = pc.list_flatten(sets)
-    counts = items.filter(
-        pc.invert(pc.is_in(items, pa.array(options.containing, pa.string())))
-    ).value_counts()
+    items, asked_for = pc.list_flatten(sets), pa.array(options.containing, pa.string())
+    counts = items.filter(pc.invert(pc.is_in(items, asked_for))).value_counts()
     if len(sets) < _SETS_TO_JUDGE or not len(counts):
         return
     item, count = counts[int(np.argmax(counts.field("counts")))].as_py().values()
@@ -178,10 +180,10 @@ def _absent_items(outcome: Outcome) -> Iterator[str]:
 
 
 def _stopped(outcome: Outcome, patterns: pa.Table) -> Iterator[str]:
-    if outcome.complete:
+    if outcome.figures.complete:
         return
-    found = f"The first {outcome.proven:,} of these {len(patterns):,} sets are final"
-    known = f"{found if outcome.proven else 'No rank is final'}; the rest of the answer is not known"
+    found = f"The first {outcome.figures.proven:,} of these {len(patterns):,} sets are final"
+    known = f"{found if outcome.figures.proven else 'No rank is final'}; the rest of the answer is not known"
     if "anchor" in patterns.column_names:
         anchors = counted(_count_below(patterns["rank"], 2), "anchor")
         known = f"It finished the lists of {anchors}; the others are missing"
@@ -191,7 +193,7 @@ def _stopped(outcome: Outcome, patterns: pa.Table) -> Iterator[str]:
 def _short_list(outcome: Outcome, patterns: pa.Table, options: Constraints) -> Iterator[str]:
     """Many of a shop's items are always too rare to have k sets, so among anchors only a majority is news."""
     count, k = len(patterns), options.k or 1
-    if not outcome.complete or outcome.question.absent:
+    if not outcome.figures.complete or outcome.question.absent:
         return
     lists, reason = _count_below(patterns["rank"], 2), _rules_unmet("other set", outcome, options)
     short = lists - (count - _count_below(patterns["rank"], k))
@@ -205,17 +207,16 @@ def _short_list(outcome: Outcome, patterns: pa.Table, options: Constraints) -> I
 
 def _why_none(outcome: Outcome, options: Constraints) -> str:
     """The one rule that is enough to empty the answer, where the log's counts show one."""
-    log, rules, totals = outcome.log, outcome.question.rules, outcome.items.totals
-    if not log.volume.gains:
+    log, rules, totals = outcome.log, outcome.question.rules, outcome.totals
+    if not log.sums.by_period[1].any():
         return "no line of the log earns more than 0"
     by_support = "--min-customers" if 1 < rules.min_customers == rules.min_support else "--min-support"
     for flag, asked, noun, in_log, by_item in (
-        (by_support, rules.min_support, "transaction", log.transactions, totals.support),
-        ("--min-periods", rules.min_periods, "period", len(log.period_names), totals.periods),
+        (by_support, rules.min_support, "transaction", log.sums.transactions, totals.support),
+        ("--min-periods", rules.min_periods, "period", len(log.legend.period_names), totals.periods),
     ):
-        asks = (
-            f"{flag} {'needs at least' if flag == '--min-customers' else 'asks for'} {counted(asked, noun)}"
-        )
+        verb = "needs at least" if flag == "--min-customers" else "asks for"
+        asks = f"{flag} {verb} {counted(asked, noun)}"
         if asked > in_log:
             return f"{asks}, of only {in_log:,} in all. Lower it"
         if asked > (most := int(by_item.max(initial=0))) and not options.containing:

@@ -17,8 +17,8 @@ from toit_spark.options.declarations import Constraints
 from toit_spark.search.bundles.lift import Presence, add_presences, lifts_of, presence_of, reach_lift
 from toit_spark.search.bundles.neighbours import graph_of
 from toit_spark.search.bundles.pairs import Pairs, pair_keys
-from toit_spark.search.data.model import Ids, Ints
-from toit_spark.search.reduction.filters import Reduction, line_filter
+from toit_spark.search.data.model import NONE, Ids, Ints
+from toit_spark.search.reduction.filters import LineFilter, line_filter
 
 MOST_PAIRS = 50_000_000  # that pass, at 8 bytes each in the graph
 _LINES_TO_A_PAIR = 8  # with more pairs than that passing, most lines would stay
@@ -29,11 +29,10 @@ class Bundles:
     log: Transactions
     options: Constraints
     items: Ints  # the ascending items that can still count, which alone are looked at
-    item_count: int  # of the log
 
     @cached_property
     def _presence(self) -> Presence:
-        periods = len(self.log.summary.period_names)
+        periods = len(self.log.legend.period_names)
         return self.log.total(partial(presence_of, items=self.items, periods=periods), add_presences)
 
     def with_item_rules(self, question: Question) -> Question:
@@ -47,11 +46,9 @@ class Bundles:
             tables["item_min_support"] = self._by_log_item(needed[place])
         return question.with_bundles(**tables)
 
-    def with_pair_rule(
-        self, question: Question, items: Ints, reduction: Reduction
-    ) -> tuple[Question, Reduction]:
-        """With the graph of the pairs that pass among these items, and only their lines if they are few."""
-        rules, items = question.rules, np.intersect1d(self.items, np.union1d(items, question.required))
+    def with_pair_rule(self, question: Question, items: Ints) -> tuple[Question, list[LineFilter]]:
+        """With the graph of the pairs that pass among these items. If few do, filters keep their lines."""
+        rules, items = question.rules, self.items[np.isin(self.items, np.append(items, question.required))]
         # An item that shows a set not to be closed need not pass, but is frequent beside each of its items.
         wants_frequent = rules.closed and rules.min_support >= SELECTIVE_SUPPORT
         needed = np.full(len(items), rules.min_support)
@@ -59,21 +56,19 @@ class Bundles:
             needed = np.maximum(needed, rules.bundles.item_min_support[items])
         presence = self._presence.of_items(np.searchsorted(self.items, items))
         test = _PairTest(items.astype(np.uint32), presence, needed, self.options.min_lift, wants_frequent)
-        passing, frequent, count = [], [np.empty(0, np.int64)], 0
+        passing, frequent, count = [], [NONE], 0
         listed = np.full(len(items), rules.min_support) if wants_frequent else needed
         for pairs, keys in self.log.map_pairs(items, listed, test.sort_out):
             _refuse_too_many(count := count + len(pairs[0]))
             passing.append(pairs)
             frequent.append(keys)
-        start, neighbours = graph_of(passing, self.item_count)
-        if len(question.required) == 0 and count * _LINES_TO_A_PAIR <= self.log.summary.lines:
-            none = frequent[0]
-            kept = line_filter(self.item_count, np.concatenate([none, *starmap(pair_keys, passing)]), none)
-            closing = line_filter(
-                self.item_count, np.concatenate(frequent), none if wants_frequent else items
-            )
-            reduction = reduction.then(kept, closing if rules.closed else None)
-        return question.with_bundles(neighbour_start=start, neighbours=neighbours), reduction
+        start, neighbours = graph_of(passing, item_count := len(self.log.legend.item_names))
+        question = question.with_bundles(neighbour_start=start, neighbours=neighbours)
+        if len(question.required) or count * _LINES_TO_A_PAIR > self.log.legend.lines:
+            return question, []
+        kept = line_filter(item_count, np.concatenate([NONE, *starmap(pair_keys, passing)]), NONE)
+        closing = line_filter(item_count, np.concatenate(frequent), NONE if wants_frequent else items)
+        return question, [kept, closing] if rules.closed else [kept]
 
     def highest(self, question: Question) -> tuple[float, float]:
         """The highest lift and confidence among the pairs of the minimum support. No set has a higher one."""
@@ -83,7 +78,7 @@ class Bundles:
         return lift, confidence
 
     def _by_log_item(self, values: Ints) -> Ints:
-        spread = np.zeros((self.item_count, *values.shape[1:]), np.int64)
+        spread = np.zeros((len(self.log.legend.item_names), *values.shape[1:]), np.int64)
         spread[self.items] = values
         return spread
 
@@ -97,7 +92,7 @@ class _PairTest(NamedTuple):
 
     def sort_out(self, pairs: Pairs) -> tuple[tuple[Ids, Ids], Ints]:
         """In the log's numbers: the items of the pairs that pass, and the keys of all if they are wanted."""
-        keys = np.empty(0, np.int64)
+        keys = NONE
         if self.wants_frequent:
             keys, pairs = pair_keys(*self._items_of(pairs)), pairs.frequent(self.item_min_support)
         if self.min_lift:

@@ -57,7 +57,7 @@ def list_disjoint(
 
 
 def _barring(question: Question, listed: list[Found]) -> Question:
-    return replace(question, barred=np.setdiff1d(items_of(listed)[0], question.required))
+    return replace(question, barred=np.setdiff1d(items_of(listed), question.required))
 
 
 def _list_above(question: Question, earlier: list[Found], stop_at: float, rows: SearchRows) -> _Listing:
@@ -66,7 +66,7 @@ def _list_above(question: Question, earlier: list[Found], stop_at: float, rows: 
     # Without a minimum support the best sets are those of one basket, and only one of them can be listed.
     wanted = _FEWEST_SETS if required_support(question.rules) == 1 else min(2 * k, _MOST_SETS) + 1
     while len(listed) < k:
-        step = _barring(question, listed).for_best(wanted, question.ranking.cutoff)
+        step = _barring(question, listed).for_best(wanted)
         summary.proven_ratio = math.inf
         rows.search(step, Deadline.at(stop_at), summary)
         sets, is_complete, proven = step.ranking.settle(summary.proven_ratio)

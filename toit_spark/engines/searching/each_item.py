@@ -12,28 +12,24 @@ from toit_spark.engines.question import Deadline, Question, refuse_overflow
 from toit_spark.engines.searching.preparing import Preparation
 from toit_spark.errors import DataError
 from toit_spark.options.declarations import Constraints
-from toit_spark.search.data.database import sum_spans
 from toit_spark.search.data.model import Database, Ints
 from toit_spark.search.data.rules import has_pair_rule, required_support
-from toit_spark.search.driver.anchor_sets import AnchorSets, add_anchor_sets
-from toit_spark.search.toit.ranking import Found, Ranking, items_of
+from toit_spark.search.data.spans import sum_spans
+from toit_spark.search.driver.sets import Sets, add_sets
+from toit_spark.search.toit.ranking import Ranking
 
 MOST_PATTERNS = 20_000_000
+_WholeSearch = Callable[[Ints], tuple[Ranking, SearchSummary]]
 
 
 def find_partners(
-    preparation: Preparation,
-    question: Question,
-    search_one: Callable[[Ints], tuple[Ranking, SearchSummary]],
-    deadline: Deadline,
-    summary: SearchSummary,
-) -> None:
-    """Give the summary the finished anchors' sets. `search_one` finds the sets that hold some items."""
-    log, options, required = preparation.bundles.log, preparation.bundles.options, question.required
-    parts: list[AnchorSets] = []
-    count, is_complete = 0, False
+    preparation: Preparation, question: Question, search_one: _WholeSearch, deadline: Deadline
+) -> SearchSummary:
+    """The finished anchors' sets. `search_one` finds the sets that hold some items."""
+    log, required, summary, count = preparation.log, question.required, SearchSummary(), 0
+    parts: list[Sets] = []
 
-    def keep(sets: AnchorSets) -> None:
+    def keep(sets: Sets) -> None:
         nonlocal count
         refuse_too_many(count := count + len(sets.anchor))
         if question.wants_all:  # an anchor that has k sets has too many
@@ -43,32 +39,29 @@ def find_partners(
                 refuse_overflow(float((sets.utility[last] / sets.shelf_utility[last]).max()))
         parts.append(sets)
 
-    if len(preparation.frequent) * question.ranking.k > MOST_PATTERNS and not options.disjoint:
-        refuse_too_many(_fewest_patterns(log, question, options, preparation.bundles.item_count))
+    if len(preparation.frequent) * question.ranking.k > MOST_PATTERNS and not question.disjoint:
+        refuse_too_many(_fewest_patterns(log, question, preparation.options))
     with log.until(deadline):
         paired, rows = preparation.rows_for(question)
-        found, large = rows.search_anchors(paired, preparation.frequent, options.disjoint, deadline)
-        for sets in found:
-            keep(sets)
-        is_complete = not any(sets.is_cut_short for sets in parts)
-        own_searches = [large[[place]] for place in range(len(large))]
         # The --containing items are anchors too, and all have the same sets.
-        for anchors in [required] * bool(len(required)) + own_searches:
+        own_searches = [required] * bool(len(required))
+        for found in rows.search_anchors(paired, preparation.frequent, deadline):
+            if isinstance(found, Sets):
+                keep(found)
+            else:
+                own_searches.append(np.array([found]))
+        is_complete = not any(sets.is_cut_short for sets in parts)
+        for anchors in own_searches:
             ranking, own = search_one(np.union1d(required, anchors))
             listed, is_whole, _ = ranking.settle(own.proven_ratio)
             for anchor in anchors if is_whole else ():
-                keep(_sets_of(anchor, listed))
+                keep(Sets.of(listed, anchor))
             summary.add(own)
             is_complete &= is_whole
         summary.proven_ratio = 0.0 if is_complete else math.inf
-    summary.anchor_sets = add_anchor_sets(parts)
+    summary.anchor_sets = add_sets(parts)
     summary.nodes += int(summary.anchor_sets.nodes)
-
-
-def _sets_of(anchor: int, sets: list[Found]) -> AnchorSets:
-    figures = np.array([(anchor, one.utility, one.shelf_utility, one.length) for one in sets], np.int64)
-    anchors, utility, shelf_utility, length = figures.reshape(-1, 4).T
-    return AnchorSets(anchors, utility, shelf_utility, length, items_of(sets)[0])
+    return summary
 
 
 def refuse_too_many(patterns: int) -> None:
@@ -79,13 +72,13 @@ def refuse_too_many(patterns: int) -> None:
         )
 
 
-def _fewest_patterns(log: Transactions, question: Question, options: Constraints, items: int) -> int:
+def _fewest_patterns(log: Transactions, question: Question, options: Constraints) -> int:
     """Where every subset of a basket counts, each anchor's largest basket shows that without a search."""
     rules = question.rules
     is_ruled = required_support(rules) > 1 or has_pair_rule(rules) or rules.closed or options.asks_for_bundles
     if is_ruled or len(question.required) or question.ranking.threshold:
         return 0
-    loses = log.total(partial(_losing, items), np.logical_or.reduce)
+    loses = log.total(partial(_losing, len(log.legend.item_names)), np.logical_or.reduce)
     partners = log.total(partial(_most_partners, loses), partial(np.max, axis=0))
     sizes, anchors = np.unique(partners[~loses], return_counts=True)
 

@@ -7,10 +7,10 @@ import numpy as np
 from toit_spark.search.breakdown import Breakdown, shelves_of
 from toit_spark.search.bundles.neighbours import may_all_pair
 from toit_spark.search.bundles.pairs import least_over_pairs
-from toit_spark.search.data.database import sum_spans
 from toit_spark.search.data.indexing import index_sets
 from toit_spark.search.data.model import Ints, Rules
 from toit_spark.search.data.rules import admits, has_pair_rule
+from toit_spark.search.data.spans import starts_of, sum_spans
 from toit_spark.search.toit.ranking import Found, found_sets
 
 
@@ -22,9 +22,9 @@ def admitted(
     if not sets:
         return []
     items, lengths = np.concatenate(sets), np.array([len(items) for items in sets])
-    item_start, bundles = np.append(0, np.cumsum(lengths)), rules.bundles
+    item_start, bundles = starts_of(lengths), rules.bundles
     counted, members = break_down(items, item_start), index_sets(items, item_start)
-    start = np.searchsorted(counted.set, np.arange(len(sets) + 1))
+    start = counted.start
     utility, support = sum_spans(counted.utility, start), sum_spans(counted.support, start)
     shelf_utility = sum_spans(rules.period_totals[counted.period], start)
     kept = (utility > 0) & admits(rules, lengths, support, np.diff(start))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from toit_spark.engines.protocol import LogSummary, Transactions
+from toit_spark.engines.protocol import Transactions
 from toit_spark.engines.question import Question
 from toit_spark.search.bundles.pairs import pairs_of, supports_of
 from toit_spark.search.data.database import holding_all, is_sparse, rows_in
@@ -42,22 +42,23 @@ class _Pieces:
         question, found = self.question, []
         for period in np.flatnonzero(np.bincount(rows.period)):
             ratio, piece = question.ranking.threshold / self.pieces[period], rows_in(rows, np.array([period]))
-            piece = without_money(piece, question.barred) if len(question.barred) else piece
+            piece = without_money(piece, question.barred)
             found.append(survivors_of(piece, question.required, question.rules, self.items, ratio))
         return add_survivors(found)
 
 
-def is_worth_reducing(log: LogSummary, items: int, pays_early: bool) -> bool:
+def is_worth_reducing(log: Transactions, pays_early: bool) -> bool:
     """By a threshold. Where rows hold a good part of all items, nearly every pair would survive."""
-    fewest = max(_FEW_LINES if pays_early else LARGE_LOG, _SMALLEST_PERIOD * len(log.period_names))
-    return log.lines >= fewest and is_sparse(log.lines, log.transactions, items)
+    legend = log.legend
+    fewest = max(_FEW_LINES if pays_early else LARGE_LOG, _SMALLEST_PERIOD * len(legend.period_names))
+    return legend.lines >= fewest and is_sparse(legend.lines, log.sums.transactions, len(legend.item_names))
 
 
-def reach_threshold(log: Transactions, question: Question, items: Ints, item_count: int) -> LineFilter:
+def reach_threshold(log: Transactions, question: Question, items: Ints) -> LineFilter:
     """Which lines of these items a set at the ranking's threshold can use, or can be shown not closed by."""
-    items = items if question.rules.closed else np.setdiff1d(items, question.barred)
-    lines, most = log.summary.period_lines, log.most_lines_for_one_core
-    most = min(most, max(int(lines.sum()) // (2 * log.cores), 1))
+    items = items if question.rules.closed else items[~np.isin(items, question.barred)]
+    lines, item_count = log.legend.period_lines, len(log.legend.item_names)
+    most = min(log.most_lines_for_one_core, max(log.legend.lines // (2 * log.cores), 1))
     pieces, together = np.maximum(-(-lines // most), 1), min(most, _GROUP_LINES)
     # A period shares its group with the one before while both are whole and lie in one stretch of the log.
     stretch = np.cumsum(lines) // together
@@ -67,8 +68,6 @@ def reach_threshold(log: Transactions, question: Question, items: Ints, item_cou
     whole, pairs = log.regroup(plan.deal, int(ends[-1]), plan.survivors, add_survivors)
     if required_support(question.rules) >= SELECTIVE_SUPPORT and len(pairs) * _LINES_TO_A_PAIR > lines.sum():
         # Most of so many pairs come from a few large baskets. No piece can tell that they are rare.
-        supports = log.total(
-            partial(supports_of, pairs_of(pairs), np.arange(item_count)), partial(np.sum, axis=0)
-        )
-        pairs = pairs[supports >= required_support(question.rules)]
+        counting = partial(supports_of, pairs_of(pairs), np.arange(item_count))
+        pairs = pairs[log.total(counting, partial(np.sum, axis=0)) >= required_support(question.rules)]
     return line_filter(item_count, pairs, whole)

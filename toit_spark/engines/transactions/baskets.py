@@ -1,8 +1,8 @@
 """From lines to transactions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from toit_spark.engines.transactions.customers import customer_of_rows, with_customers
-from toit_spark.engines.transactions.labels import count_labels, groups_of, item_groups
+from toit_spark.engines.transactions.labels import count_labels, item_groups
+from toit_spark.engines.transactions.legend import Legend
 from toit_spark.engines.transactions.numbering import number_values
 from toit_spark.engines.transactions.totals import Volume, check_fits, volume_of
 from toit_spark.errors import DataError
 from toit_spark.ingest.lines import Lines
-from toit_spark.search.data.database import blocks_of_rows, rows_in
 from toit_spark.search.data.grouping import lay_out, place_lines, sum_lines
 from toit_spark.search.data.model import Database, Ids, Ints
 from toit_spark.search.driver.threads import executor
@@ -24,40 +24,12 @@ LARGEST_BASKET = 100_000
 _LINES_FOR_A_THREAD = 20_000  # handing over a smaller batch takes longer than its work
 
 
-@dataclass(frozen=True)
-class Baskets:
-    rows: Database  # one row a transaction, with money in units of 10 ** -volume.places
-    item_names: pa.Array  # text, in the tie order
-    period_names: list[str]  # likewise
-    period_lines: Ints
+class Baskets(NamedTuple):
+    rows: Database  # one row a transaction
+    legend: Legend
     volume: Volume
     recurrences: int  # transactions whose key was already used in another period
     label_counts: list[pa.Table]  # item, label, count
-    item_groups: Ints  # as `Transactions.item_groups` gives them
-
-    def without_periods(self, names: Collection[str]) -> "Baskets":
-        """Leave out some periods' transactions, and the items that only they held. It works in place."""
-        kept = np.array([name not in names for name in self.period_names])
-        if kept.all():
-            return self
-        rows = rows_in(self.rows, np.flatnonzero(kept))
-        held = np.zeros(len(self.item_names), np.bool_)
-        for block in (blocks := blocks_of_rows(rows, len(rows.item) // 2**18 + 1)):
-            held[block.item] = True
-        for block in blocks if not held.all() else ():
-            block.item[:] = closing_gaps(held).take(block.item, mode="clip")
-        return replace(
-            self,
-            rows=rows._replace(period=closing_gaps(kept)[rows.period]),
-            item_names=self.item_names.filter(pa.array(held)),
-            period_names=[name for name in self.period_names if name not in names],
-            period_lines=self.period_lines[kept],
-            item_groups=groups_of(self.item_groups, held),
-        )
-
-
-def closing_gaps(kept: np.ndarray) -> Ids:
-    return np.asarray(np.cumsum(kept) - 1, np.uint32)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,9 +60,7 @@ def runs_of(lines: Lines) -> Runs:
         "transaction": lines.transaction.take(starts),
         "period": lines.period.take(starts),
         "customer": None if lines.customer is None else lines.customer.take(starts),
-        "item": lines.item
-        if pa.types.is_dictionary(lines.item.type)
-        else pa.array(_narrowed(lines.item.to_numpy())),
+        "item": pa.array(_narrowed(lines.item.to_numpy())) if lines.item.type == pa.int64() else lines.item,
         "utility": _narrowed(lines.utility),
     }
     return Runs(**vars(lines) | packed, run_length=np.diff(starts, append=len(key)).astype(np.int32))
@@ -114,9 +84,8 @@ def number_lines(batches: Sequence[Runs], pool: Executor) -> NumberedLines:
     """Number batches, none of them empty."""
     periods, run_period = number_values([runs.period for runs in batches], pool, in_tie_order=True)
     items, item = number_values([runs.item for runs in batches], pool, in_tie_order=True)
-    return NumberedLines(
-        periods, items, np.concatenate([runs.run_length for runs in batches]), run_period, item
-    )
+    run_length = np.concatenate([runs.run_length for runs in batches])
+    return NumberedLines(periods, items, run_length, run_period, item)
 
 
 def utility_at(lines: Lines, places: int) -> Ints:
@@ -140,9 +109,8 @@ def _with_customers(rows: Database, run_place: Ints, batches: Sequence[Runs], po
     names, customer = number_values([runs.customer for runs in batches], pool, in_tie_order=False)
     row = np.searchsorted(rows.start, run_place, side="right") - 1
     keys = [runs.transaction for runs in batches]
-    return with_customers(
-        rows, customer_of_rows(row, customer, names, lambda runs: end_to_end(keys).take(runs)), names
-    )
+    customer = customer_of_rows(row, customer, names, lambda runs: end_to_end(keys).take(runs))
+    return with_customers(rows, customer, names)
 
 
 def check_basket_sizes(rows: Database) -> None:
@@ -179,22 +147,12 @@ def build_baskets(read: list[Lines], threads: int = 1) -> Baskets:
             runs = waiting.pop(number)
             place_lines(runs.run_length.astype(np.int64), places, item, utility_at(runs, volume.places), rows)
 
-        list(
-            pool.map(
-                place, range(len(line_ends)), np.split(run_place, run_ends), np.split(lines.item, line_ends)
-            )
-        )
+        by_batch = np.split(run_place, run_ends), np.split(lines.item, line_ends)
+        list(pool.map(place, range(len(line_ends)), *by_batch))
     with executor(threads if count > _LINES_FOR_A_THREAD else 1) as pool:
         summed = sum_lines(rows, len(lines.items), 4 * threads - 3, pool.map)
     check_basket_sizes(summed)
     item_names = lines.items.cast(pa.string())
-    return Baskets(
-        rows=summed,
-        item_names=item_names,
-        period_names=lines.periods.to_pylist(),
-        period_lines=lines.period_lines,
-        volume=volume,
-        recurrences=len(rows.period) - keys,
-        label_counts=counting.result(),
-        item_groups=item_groups(grouping.result(), item_names),
-    )
+    groups, period_names = item_groups(grouping.result(), item_names), lines.periods.to_pylist()
+    legend = Legend(item_names, groups, period_names, lines.period_lines, volume.places)
+    return Baskets(summed, legend, volume, len(rows.period) - keys, counting.result())

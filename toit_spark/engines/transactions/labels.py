@@ -29,10 +29,7 @@ def count_labels(batches: Sequence[Lines], column: str, item_names: pa.Array, it
 
 def _commonest(counts: list[pa.Table], items: pa.Array) -> tuple[Ints, pa.Array]:
     """For each item a place among some labels, or -1 if it has none. In a tie, code points decide."""
-    tables = [
-        each.filter(pc.and_(pc.is_in(each["item"], items), pc.not_equal(each["label"], "")))
-        for each in counts
-    ]
+    tables = [t.filter(pc.and_(pc.is_in(t["item"], items), pc.not_equal(t["label"], ""))) for t in counts]
     chosen = np.full(len(items), -1)
     if not sum(map(len, tables)):
         return chosen, pa.array([], pa.string())
@@ -61,11 +58,6 @@ def item_groups(counts: list[pa.Table], items: pa.Array) -> Ints:
     return np.unique(np.where(chosen >= 0, chosen, -1 - np.arange(len(items))), return_inverse=True)[1]
 
 
-def groups_of(groups: Ints, kept: np.ndarray) -> Ints:
-    """The groups of the items that a mask or their numbers choose, numbered from 0 without a gap."""
-    return np.unique(groups[kept], return_inverse=True)[1] if len(groups) else groups
-
-
 def label_lists(items: pa.ChunkedArray, labels: dict[str, str]) -> pa.ChunkedArray:
     """A label for each item of each set: its own, or else its name."""
     names, texts = pa.array(list(labels), pa.string()), pa.array(list(labels.values()), pa.string())
@@ -75,3 +67,11 @@ def label_lists(items: pa.ChunkedArray, labels: dict[str, str]) -> pa.ChunkedArr
         values = pc.coalesce(texts.take(pc.index_in(sets.flatten(), names)), sets.flatten())
         chunks.append(pa.ListArray.from_arrays(pc.subtract(sets.offsets, sets.offsets[0]), values))
     return pa.chunked_array(chunks, items.type)
+
+
+def add_label_counts(parts: list[list[pa.Table]]) -> list[pa.Table]:
+    if not (tables := [table for part in parts for table in part]):
+        return []
+    sums = pa.concat_tables(tables).group_by(["item", "label"]).aggregate([("count", "sum")])
+    counts = pa.table({"item": sums["item"], "label": sums["label"], "count": sums["count_sum"]})
+    return [counts.sort_by([("item", "ascending"), ("label", "ascending")])]

@@ -8,8 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-_PLACES_A_LINE = 32
-_LARGEST_TABLE = 2**25
+from toit_spark.search.data.grouping import number_integers
+from toit_spark.search.data.model import Ids
+
+_BITS_A_LINE, _MOST_BITS = 128, 2**28  # of the bitmap for integers that lie close, as product numbers do
 
 
 def tie_order(names: pa.Array) -> NDArray[np.int64]:
@@ -40,40 +42,14 @@ def _used_values(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32], NDArray
     return encoded.dictionary.filter(pa.array(used)), indices, used
 
 
-def _number_by_table(
-    columns: Sequence[pa.Array], pool: Executor
-) -> tuple[pa.Array, NDArray[np.uint32]] | None:
-    """The short way for integers that lie close together, as product numbers mostly do."""
-    if not all(len(column) and pa.types.is_integer(column.type) for column in columns):
-        return None
-    parts = [column.to_numpy() for column in columns]
-    line_start = np.cumsum([0, *map(len, parts)])
-    lowest, highest = min(int(part.min()) for part in parts), max(int(part.max()) for part in parts)
-    if highest - lowest > min(_PLACES_A_LINE * line_start[-1], _LARGEST_TABLE):
-        return None
-    is_used = np.zeros(highest - lowest + 1, np.bool_)
-    list(pool.map(lambda part: is_used.put(np.subtract(part, lowest, dtype=np.int64), True), parts))
-    used = np.flatnonzero(is_used)
-    number_of, codes = np.zeros(len(is_used), np.uint32), np.empty(line_start[-1], np.uint32)
-    number_of[used] = np.arange(len(used))
-
-    def renumber(part: int) -> None:
-        number_of.take(
-            np.subtract(parts[part], lowest, dtype=np.int64),
-            out=codes[line_start[part] : line_start[part + 1]],
-            mode="clip",
-        )
-
-    list(pool.map(renumber, range(len(parts))))
-    return pa.array(used + lowest), codes
-
-
-def number_values(
-    columns: Sequence[pa.Array], pool: Executor, in_tie_order: bool
-) -> tuple[pa.Array, NDArray[np.uint32]]:
+def number_values(columns: Sequence[pa.Array], pool: Executor, in_tie_order: bool) -> tuple[pa.Array, Ids]:
     """The distinct values of some columns of Lines, and each value's number, with the columns end to end."""
-    if in_tie_order and (numbered := _number_by_table(columns, pool)):
-        return numbered
+    if in_tie_order and all(len(column) and pa.types.is_integer(column.type) for column in columns):
+        integers = [column.to_numpy() for column in columns]
+        low, high = min(int(part.min()) for part in integers), max(int(part.max()) for part in integers)
+        if high - low <= min(_BITS_A_LINE * sum(map(len, columns)), _MOST_BITS):
+            used, codes = number_integers(integers, low, high, pool.map)
+            return pa.array(used), codes
     parts = list(pool.map(_used_values, columns))
     values = [part.cast(pa.int64()) if pa.types.is_integer(part.type) else part for part, _, _ in parts]
     if len({part.type for part in values}) > 1:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from toit_spark.engines.transactions.customers import count_guests
 from toit_spark.errors import DataError
 from toit_spark.search.data.database import row_sums, sum_periods
 from toit_spark.search.data.model import Database, Ints
@@ -62,31 +63,39 @@ def check_fits(volume: Volume) -> None:
         )
 
 
-def period_sums(rows: Database, periods: int, kind: str) -> Ints:
-    """Two figures by period: its sum, and how often an item's sum in a transaction is not 0.
+class Sums(NamedTuple):
+    """Of some blocks of transactions. They add up."""
 
-    The sum is that of the gains for --period-total positive, and otherwise the net utility.
-    """
-    net, gains, moves = row_sums(rows)
-    return np.array(
-        [sum_periods(rows, by_row, periods) for by_row in (gains if kind == "positive" else net, moves)]
-    )
+    # By period: the net utility, the gains, and how often an item's sum in a transaction is not 0.
+    by_period: Ints
+    transactions: int
+    recurrences: int  # transactions whose key was already used in another period
+    with_customers: int  # all or, without --customer, none
+    guests: int  # those of them that name no customer
 
 
-def period_totals(sums: Ints, moves: Ints, names: Sequence[str], places: int, kind: str) -> Ints:
+def sums_of(periods: int, rows: Database, recurrences: int = 0) -> Sums:
+    by_period = np.array([sum_periods(rows, by_row, periods) for by_row in row_sums(rows)])
+    return Sums(by_period, len(rows.period), recurrences, len(rows.customer), count_guests(rows))
+
+
+def add_sums(parts: list[Sums]) -> Sums:
+    return Sums._make(map(sum, zip(*parts, strict=True)))
+
+
+def period_totals(by_period: Ints, names: Sequence[str], places: int, kind: str) -> Ints:
     """pto of each period, from its figures in the whole log. One in which no money moved adds 0."""
     if len(names) == 0:
         raise DataError("No whole period is left in the log.\nDrop --whole-periods, or choose a finer --by.")
-    totals = np.abs(sums) if kind == "absolute" else sums
+    net, gains, moves = by_period
+    totals: Ints = {"net": net, "positive": gains, "absolute": np.abs(net)}[kind]
     faulty = np.flatnonzero((totals <= 0) & (moves > 0) & (kind != "positive"))
     if len(faulty):
-        named = [
-            f"{printable(names[at])} ({money(int(totals[at]), places):f})" for at in faulty[:_PERIODS_NAMED]
-        ]
+        named = (f"{printable(names[at])} ({money(int(totals[at]), places):f})" for at in faulty.tolist())
         absolute = ", or --period-total absolute (the size of the net total)" if totals[faulty].all() else ""
         raise DataError(
             f"The total is zero or less in {counted(len(faulty), 'period')}: "
-            f"{some(named, _PERIODS_NAMED, len(faulty))}. A share of such a total has no meaning.\n"
+            f"{some(named, _PERIODS_NAMED)}. A share of such a total has no meaning.\n"
             f"Use a coarser --by, or --period-total positive (gains only){absolute}."
         )
     check_fits(Volume(sum(totals.tolist()), 0, places))

@@ -1,10 +1,12 @@
 """Which of a sample's columns can be the item, the time and the key."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from toit_spark.ingest.advice import usual_names as usual
-from toit_spark.ingest.advice.samples import NEARLY_ALL, Profile, Sample, pairs_within, share
-from toit_spark.ingest.arrays import Ints
+from toit_spark.ingest.advice.samples import NEARLY_ALL, Profile, Sample
+from toit_spark.ingest.arrays import Ints, pairs_within, share
 from toit_spark.ingest.values.lists import list_separator
 from toit_spark.options.declarations import ReadOptions
 
@@ -16,7 +18,7 @@ _MEASURES = usual.QUANTITIES + usual.MONEY + usual.DISCOUNTS
 
 def item_of(sample: Sample, by_values: bool) -> Profile | None:
     def may_be(column: Profile) -> bool:
-        is_counter = column.called(usual.ITEM_COUNTERS) and column.holds_numbers
+        is_counter = column.called(usual.COUNTERS) and column.holds_numbers
         return not (column.called(usual.NO_ITEMS) or is_counter or column.holds_fractions)
 
     def likelihood(column: Profile) -> tuple[int, ...]:
@@ -36,14 +38,14 @@ def item_of(sample: Sample, by_values: bool) -> Profile | None:
         each
         for each in filter(may_be, sample.columns)
         if share(each.is_filled) >= NEARLY_ALL
-        and not (each.called(usual.KEYS[:-1], usual.BUYERS, _MEASURES) or _holds_dates(each))
+        and not (each.called(usual.KEYS[:-1], usual.BUYERS, _MEASURES) or each.days is not None)
         and share(np.diff(each.codes) == 0) < 0.2 + 1 / each.kinds  # unlike the columns of an order
     ]
     return max(found, key=likelihood, default=None)
 
 
 def time_of(sample: Sample) -> Profile | None:
-    found = [each for each in sample.columns if not each.called(usual.OTHER_TIMES) and _holds_dates(each)]
+    found = [each for each in sample.columns if not each.called(usual.OTHER_TIMES) and each.days is not None]
     return max(found, key=lambda each: (each.is_filled.all(), each.called(usual.TIMES)), default=None)
 
 
@@ -65,11 +67,11 @@ def keys_of(lines: Sample, item: Profile, given: ReadOptions) -> tuple[list[tupl
 def grouping_keys(sample: Sample, item: Profile) -> list[Key]:
     """The keys that put several different items into a transaction, the likeliest first."""
     time, (one, other) = time_of(sample), pairs_within(item.codes)
-    columns = Sample([c for c in sample.columns if c is not item and "," not in c.name], sample.is_whole)
+    columns = replace(sample, columns=[c for c in sample.columns if c is not item and "," not in c.name])
 
     def dated(column: Profile) -> Key:
         """A key's lines lie within one day. If they do not, the date belongs to the key."""
-        if time is None or time.days is None or heads_runs(column) or not time.is_filled.all():
+        if not time or time.days is None or column.heads_runs or not time.is_filled.all():
             return (column,)
         one, other = pairs_within(column.codes)
         return (column, time) if share(time.days[one] != time.days[other]) > 0.02 else (column,)
@@ -77,12 +79,12 @@ def grouping_keys(sample: Sample, item: Profile) -> list[Key]:
     def in_runs(column: Profile) -> bool:
         return 1 < 1 + int(np.sum(np.diff(column.codes) != 0)) <= min(1.02 * column.kinds, 0.9 * sample.size)
 
-    named = map(dated, sorted(columns.called(usual.KEYS), key=heads_runs))
+    named = map(dated, sorted(columns.called(usual.KEYS), key=lambda each: each.heads_runs))
     if found := [key for key in named if groups(key, item)]:
         return found
     others = (_MEASURES, usual.ITEMS, usual.TIMES, usual.BUYERS, ("period",))
-    unnamed = [c for c in columns.columns if not (c.called(*others) or c.holds_fractions or _holds_dates(c))]
-    unnamed.sort(key=lambda each: -each.kinds)
+    by_kinds = sorted(columns.columns, key=lambda each: -each.kinds)
+    unnamed = [c for c in by_kinds if not (c.called(*others) or c.holds_fractions) and c.days is None]
     runs = [dated(each) for each in unnamed if in_runs(each) and groups((each,), item)]
     # In a log in no order a key has many values, which do not go with the item as a price would.
     strewn = [dated(c) for c in unnamed if c.kinds > 20 and share(c.codes[one] == c.codes[other]) < 0.1]
@@ -95,25 +97,14 @@ def grouping_keys(sample: Sample, item: Profile) -> list[Key]:
 def codes_of(key: Key) -> Ints:
     """A number for each row's transaction, as --fill-down would leave it."""
     rows = np.arange(len(key[0].cells))
-    parts = [c.codes[np.maximum.accumulate(rows * c.is_filled)] if heads_runs(c) else c.codes for c in key]
+    parts = [c.codes[np.maximum.accumulate(rows * c.is_filled)] if c.heads_runs else c.codes for c in key]
     return np.unique(parts, axis=1, return_inverse=True)[1].ravel()
 
 
 def groups(key: Key, item: Profile) -> bool:
-    has_key = np.all([each.is_filled | heads_runs(each) for each in key], axis=0)
+    has_key = np.all([each.is_filled | each.heads_runs for each in key], axis=0)
     codes = codes_of(key)[has_key]
     count, pairs = len(set(codes)), len(set(codes * item.kinds + item.codes[has_key]))
     # A stray pair or two is chance. A store or a day sells the same items again and again.
     is_basket = pairs - count > len(codes) // 100 and len(codes) < min(2 * pairs, _LARGEST_BASKETS * count)
     return is_basket and share(has_key) >= NEARLY_ALL
-
-
-def heads_runs(key: Profile) -> bool:
-    """Whether each value is written once, above the empty cells of its other lines."""
-    return bool(key.is_filled[0] and share(key.is_filled) <= 0.9 and np.diff(key.codes[key.is_filled]).all())
-
-
-def _holds_dates(column: Profile) -> bool:
-    """Many numbers could be read as days or seconds, so those need a name for it, or the form 20240131."""
-    is_number = column.holds_numbers and not column.called(usual.TIMES)
-    return (not is_number or 19900101 < np.nanmedian(column.numbers) < 21000101) and column.days is not None

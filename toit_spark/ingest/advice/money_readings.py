@@ -2,37 +2,59 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from toit_spark.ingest.advice import usual_names as usual
 from toit_spark.ingest.advice.candidates import Key, codes_of, time_of
-from toit_spark.ingest.advice.samples import NEARLY_ALL, Profile, Sample, pairs_within, share
+from toit_spark.ingest.advice.samples import NEARLY_ALL, Profile, Sample
+from toit_spark.ingest.arrays import pairs_within, share
 from toit_spark.options.declarations import ColumnRoles
 
-_MOST_COLUMNS = 30
-_CENT = 0.011
+_MOST_COLUMNS, _CENT = 30, 0.011
+_ONLY_COUNTS = "No column holds a line's money. This counts items"
 
 Reading = tuple[dict[str, Any], str]  # the options, and the condition that tells them from the others
 
 
-class _Amount(NamedTuple):
-    """A column taken as money."""
+class _Amount:
+    """A column taken as money: for a line, or for one of so many `units`."""
 
-    column: Profile
-    units: Profile | None  # by which it is multiplied, if it is for one unit
-    values: np.ndarray  # their size on each line
-    term: str
-    options: dict[str, Any]
-    doubt: str
+    def __init__(self, column: Profile, units: Profile | None, doubt: str = "") -> None:
+        self.column, self.units, self.doubt = column, units, doubt and f"If {column.name!r} is {doubt}"
+        self.values = np.abs(np.nan_to_num(column.numbers * (units.numbers if units else 1)))  # on each line
+        self.term, name = " * ".join(each.term for each in (units, column) if each), column.name
+        self.options = {"quantity": units.name, "unit_profit": name} if units else {"utility": name}
 
+    def may_be_cost_of(self, sold: "_Amount") -> bool:
+        return share(self.values < sold.values) > 0.7 and self.values.sum() > 0.1 * sold.values.sum()
 
-def _amount(column: Profile, units: Profile | None, doubt: str = "") -> _Amount:
-    values = np.abs(np.nan_to_num(column.numbers * (units.numbers if units else 1)))
-    term = " * ".join(each.term for each in (units, column) if each)
-    options = {"quantity": units.name, "unit_profit": column.name} if units else {"utility": column.name}
-    return _Amount(column, units, values, term, options, doubt and f"If {column.name!r} is {doubt}")
+    def is_percentage(self, amounts: list["_Amount"]) -> bool:
+        """A profit in money stays below the takings, and a margin in money rises with them."""
+        others = (each for each in amounts if not each.column.called(usual.PROFITS, usual.COSTS))
+        takings = [each for each in others if each.column.called(usual.MONEY)]
+        if not (takings and self.column.called(usual.PROFITS) and np.nanmax(self.column.numbers) <= 100):
+            return False
+        taken = max(takings, key=lambda each: each.values.sum())
+        own, other = np.nan_to_num([self.column.numbers, taken.column.numbers])
+        is_flat = len(own) > 30 and own.std() * other.std() > 0 and np.corrcoef(own, other)[0, 1] < 0.3
+        is_above = share((self.values > taken.values + _CENT) & (own > 0)) > 0.2
+        return is_above or bool(is_flat and not self.column.called(usual.PROFITS[:1]))
+
+    def replaces(self, other: "_Amount") -> bool:
+        """Whether it is the other after discounts, or the same money without a product to work out."""
+        same = share(np.abs(self.values - other.values) <= _CENT * np.maximum(1, 0.1 * other.values))
+        is_net = 0.1 < same <= NEARLY_ALL and share(self.values <= other.values + _CENT) > NEARLY_ALL
+        is_plainer = same > NEARLY_ALL and bool(other.units) and not self.units
+        return (is_net or is_plainer) and not (self.doubt or other.column.called(usual.PROFITS))
+
+    def likelihood(self) -> tuple[Any, ...]:
+        called = self.column.called
+        size = np.nansum(self.column.numbers) if self.doubt else self.values.sum()
+        is_total = not (self.units or self.doubt)
+        is_taken = called(usual.PRICES, usual.SUMS) * (0.5 if called(usual.LIST_PRICES) else 1)
+        return called(usual.PROFITS), called(usual.SUMS) * is_total, is_taken, size
 
 
 class MoneyColumns:
@@ -56,9 +78,7 @@ class MoneyColumns:
             yield from ((a.options, a.doubt) for a in self._amounts(money, counts[0] if counts else None))
         elif not columns or (quantity and not given.unit_profit):
             role = "utility" if counts and not quantity and counts[0].called(usual.SUMS) else "quantity"
-            doubt = "No column holds a line's money. This counts items" * (
-                role == "quantity" and not quantity
-            )
+            doubt = "" if quantity or role == "utility" else _ONLY_COUNTS
             yield {role: counts[0].name} if counts else {"count": True}, doubt
         elif not counts or counts[0].called(usual.QUANTITIES) or self._has_total(counts[0]):
             yield from self._ranked(counts[0] if counts else None, columns)
@@ -76,7 +96,7 @@ class MoneyColumns:
         steps = (np.diff(column.numbers), np.diff(column.numbers[self._same_order], axis=0)[0])
         is_serial = any(len(each) > 4 and share(each > 0) > NEARLY_ALL for each in steps)
         is_long = np.nanmedian(column.numbers) > 1e8 or any(re.match(r"0\d", text) for text in column.texts)
-        return is_serial or is_long or bool(column.called(usual.ITEM_COUNTERS))
+        return is_serial or is_long or bool(column.called(usual.COUNTERS))
 
     def _quantities(self) -> list[Profile]:
         """A quantity is mostly small whole numbers from 1 up, and varies within an item and an order."""
@@ -89,11 +109,11 @@ class MoneyColumns:
             return is_small and np.nanmedian(values) <= 50 and not (has_cents or is_named or repeats(column))
 
         def repeats(column: Profile) -> bool:
-            return _is_steady(column, self._same_item) or _is_steady(column, self._same_order)
+            return column.is_steady(self._same_item) or column.is_steady(self._same_order)
 
         named = sorted((each for each in self._numeric if each.called(usual.QUANTITIES)), key=repeats)
         found = named[:1] or [*filter(may_be, self._numeric)]
-        if not found and any(_is_price(each) and _is_steady(each, self._same_item) for each in self._numeric):
+        if not found and any(each.is_price and each.is_steady(self._same_item) for each in self._numeric):
             found = [each for each in self._numeric if each.called(usual.EXTENTS) and not repeats(each)]
         return sorted(found, key=lambda each: (not self._has_total(each), np.nanmean(each.numbers)))
 
@@ -111,8 +131,8 @@ class MoneyColumns:
     def _is_shared(self, column: Profile) -> bool:
         """Whether an order's lines share it, and neither its name nor its items make it a price."""
         one, other = column.numbers[self._same_item]
-        is_price = _is_price(column) or share(np.abs(one - other) < 0.15 * np.abs(one)) > 0.8
-        return not is_price and _is_steady(column, self._same_order, 2 - column.called(usual.OF_A_LINE))
+        is_price = column.is_price or share(np.abs(one - other) < 0.15 * np.abs(one)) > 0.8
+        return not is_price and column.is_steady(self._same_order, 2 - column.called(usual.OF_A_LINE))
 
     def _may_be_price(self, column: Profile) -> bool:
         """An order's total grows with its lines. A price that they merely share does not."""
@@ -145,15 +165,15 @@ class MoneyColumns:
     def _amounts(self, column: Profile, units: Profile | None) -> list[_Amount]:
         """One way to read it, or both if the sample leaves that open, or none."""
         if units is None or (self._sample.is_whole and (units.numbers == 1).all()):
-            return [_amount(column, units if _is_price(column) else None)]
+            return [_Amount(column, units if column.is_price else None)]
         if (grows := self._grows(column, units)) is not None:
-            return [_amount(column, None if grows else units)]
+            return [_Amount(column, None if grows else units)]
         if len(slopes := self._slopes(column, units)) > 30 and np.median(slopes) < 0.3:  # it is no total
-            return [_amount(column, units)] if _is_price(column) or column.called(usual.COSTS) else []
+            return [_Amount(column, units)] if column.is_price or column.called(usual.COSTS) else []
         is_unit = column.joined_by or column.called(usual.OF_A_UNIT)
         if is_unit or column.called(usual.OF_A_LINE, usual.SUMS[:2]):
-            return [_amount(column, units if is_unit else None)]
-        both = [_amount(column, units, "for one unit"), _amount(column, None, "for the whole line")]
+            return [_Amount(column, units if is_unit else None)]
+        both = [_Amount(column, units, "for one unit"), _Amount(column, None, "for the whole line")]
         return both[::-1] if column.called(usual.SUMS) else both
 
     def _ranked(self, units: Profile | None, columns: list[Profile]) -> Iterator[Reading]:
@@ -163,11 +183,11 @@ class MoneyColumns:
         sure = [a.values.sum() for a in amounts if a.column.holds_fractions or (units and not a.units)]
         largest = 4 * max(sure, default=np.inf)
         amounts = [each for each in amounts if each.column.called(usual.MONEY) or each.values.sum() < largest]
-        amounts = [each for each in amounts if not _is_percentage(each, amounts)]
+        amounts = [each for each in amounts if not each.is_percentage(amounts)]
         costs = [each for each in amounts if each.column.called(usual.COSTS)]
         ranked = [each for each in amounts if not each.column.called(usual.COSTS)]
-        ranked = [each for each in ranked if not any(_replaces(other, each) for other in ranked)] or costs
-        ranked.sort(key=_likelihood, reverse=True)
+        ranked = [each for each in ranked if not any(other.replaces(each) for other in ranked)] or costs
+        ranked.sort(key=_Amount.likelihood, reverse=True)
         for amount in ranked:
             column, is_best = amount.column, amount.column is ranked[0].column
             is_open = len(ranked) > 1 and not ranked[0].column.called(usual.MONEY)
@@ -176,7 +196,7 @@ class MoneyColumns:
                 yield from [(amount.options, doubt)] * (is_best or is_open)
                 continue
             # A price and a cost that say nothing of themselves are taken to be alike.
-            smaller = [a for a in costs or ranked if a.column is not column and _may_cost(a, amount)]
+            smaller = [a for a in costs or ranked if a.column is not column and a.may_be_cost_of(amount)]
             cost = max(smaller, key=lambda each: each.units is amount.units, default=None)
             for term, condition in self._discounted(amount, [units, *(each.column for each in amounts)]):
                 if not (cost and costs):
@@ -189,14 +209,14 @@ class MoneyColumns:
 
     def _discounted(self, amount: _Amount, taken: list[Profile | None]) -> list[tuple[str, str]]:
         """The amount as it stands, and less each kind of discount that a further column may be."""
-        free = (c for c in self._numeric if c not in taken and not _is_steady(c, self._same_item))
+        free = (c for c in self._numeric if c not in taken and not c.is_steady(self._same_item))
         found = [c for c in self._numeric if c.called(usual.DISCOUNTS)] or [*filter(_may_be_discount, free)]
         if not found or amount.column.called((r".*\b(net|discounted)\b.*",)):
             return [(amount.term, "")]
         column = max(found, key=lambda each: share(each.numbers != 0))
         off, name = np.abs(np.nan_to_num(column.numbers)), column.term
         sign = "+" if np.nanmax(column.numbers) <= 0 else "-"
-        is_money = share(off <= amount.values) > NEARLY_ALL and not _is_steady(column, self._same_order)
+        is_money = share(off <= amount.values) > NEARLY_ALL and not column.is_steady(self._same_order)
         is_percent = not column.holds_fractions or column.called((".*(percent|pct|rate).*",))
         kinds = [
             (off.max() <= 1, f"* (1 {sign} {name})", "a share of the price"),
@@ -205,54 +225,11 @@ class MoneyColumns:
         ]
         net = [(f"{amount.term} {less}", f"If {column.name!r} is {it}") for fits, less, it in kinds if fits]
         # A price comes before discounts, and a total mostly after them.
-        if net and (amount.units or _is_price(amount.column) or amount.column.called((".*gross.*",))):
+        if net and (amount.units or amount.column.is_price or amount.column.called((".*gross.*",))):
             return [*net, (amount.term, "Before discounts")]
         return [(amount.term, ""), *net]
-
-
-def _is_price(column: Profile) -> bool:
-    return bool(column.called(usual.OF_A_UNIT if column.called(usual.OF_A_LINE) else usual.UNIT_PRICES))
-
-
-def _is_steady(column: Profile, pairs: np.ndarray, fewest: int = 4) -> bool:
-    """Whether these pairs of rows have one value, far more often than by chance."""
-    chance = float(np.sum((np.bincount(column.codes) / len(column.codes)) ** 2))
-    return pairs.shape[1] >= fewest and share(np.not_equal(*column.codes[pairs])) <= 0.05 * (1 - chance)
 
 
 def _may_be_discount(column: Profile) -> bool:
     is_round = column.kinds > 2 and (share(column.numbers == 0) > 0.1 or share(column.numbers % 5 == 0) == 1)
     return (column.holds_fractions or is_round) and not column.called(usual.MONEY, usual.NO_MONEY)
-
-
-def _may_cost(cost: _Amount, takings: _Amount) -> bool:
-    return share(cost.values < takings.values) > 0.7 and cost.values.sum() > 0.1 * takings.values.sum()
-
-
-def _is_percentage(margin: _Amount, amounts: list[_Amount]) -> bool:
-    """A profit in money stays below the takings, and a margin in money rises with them."""
-    others = (each for each in amounts if not each.column.called(usual.PROFITS, usual.COSTS))
-    takings = [each for each in others if each.column.called(usual.MONEY)]
-    if not (takings and margin.column.called(usual.PROFITS) and np.nanmax(margin.column.numbers) <= 100):
-        return False
-    taken = max(takings, key=lambda each: each.values.sum())
-    own, other = np.nan_to_num([margin.column.numbers, taken.column.numbers])
-    is_flat = len(own) > 30 and own.std() * other.std() > 0 and np.corrcoef(own, other)[0, 1] < 0.3
-    is_above = share((margin.values > taken.values + _CENT) & (own > 0)) > 0.2
-    return is_above or bool(is_flat and not margin.column.called(usual.PROFITS[:1]))
-
-
-def _replaces(total: _Amount, other: _Amount) -> bool:
-    """Whether it is the other after discounts, or the same money without a product to work out."""
-    same = share(np.abs(total.values - other.values) <= _CENT * np.maximum(1, 0.1 * other.values))
-    is_net = 0.1 < same <= NEARLY_ALL and share(total.values <= other.values + _CENT) > NEARLY_ALL
-    is_plainer = same > NEARLY_ALL and bool(other.units) and not total.units
-    return (is_net or is_plainer) and not (total.doubt or other.column.called(usual.PROFITS))
-
-
-def _likelihood(amount: _Amount) -> tuple[Any, ...]:
-    called = amount.column.called
-    size = np.nansum(amount.column.numbers) if amount.doubt else amount.values.sum()
-    is_total = not (amount.units or amount.doubt)
-    is_taken = called(usual.PRICES, usual.SUMS) * (0.5 if called(usual.LIST_PRICES) else 1)
-    return called(usual.PROFITS), called(usual.SUMS) * is_total, is_taken, size

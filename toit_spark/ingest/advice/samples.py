@@ -1,36 +1,30 @@
-"""Some stretches of a log's rows with all of their columns, and what each column's values are like."""
+"""What the values of each column of a sample are like."""
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher, get_close_matches
+from difflib import SequenceMatcher
 from functools import cached_property
-from itertools import chain, islice, product
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.errors import ToitError
-from toit_spark.ingest.advice.usual_names import rank
-from toit_spark.ingest.arrays import Ints, Mask, blanks, coded, expanded, filled, matches, plain
-from toit_spark.ingest.chunk import Field, LazyChunk
-from toit_spark.ingest.columns.names import as_written, loose, loosely_named, named
+from toit_spark.ingest.advice.usual_names import OF_A_LINE, OF_A_UNIT, PRICES, TIMES, rank
+from toit_spark.ingest.arrays import Ints, blanks, coded, expanded, matches, plain, share
+from toit_spark.ingest.chunk import Field
+from toit_spark.ingest.columns.names import as_written, loosely_named, named, nearly_named
 from toit_spark.ingest.columns.request import Request
 from toit_spark.ingest.columns.roles import key_pairs
-from toit_spark.ingest.formats.tables import blank_in_table
+from toit_spark.ingest.formats.sampling import READ_FAULTS, SAMPLE_ROWS, ChunkSource, sampled_rows
 from toit_spark.ingest.rows import Rows
 from toit_spark.ingest.tally import Tally
 from toit_spark.ingest.values.dates import DAY
-from toit_spark.options.declarations import Notation
+from toit_spark.options.declarations import Notation, ReadOptions
 
 NEARLY_ALL = 0.95
-UNREADABLE = (ToitError, pa.ArrowException, OSError)
-_ROWS, _STRETCHES, _CHUNKS, _COLUMNS = 10_000, 4, 8, 300
 _CELLS = Field("", "name")
 _AMOUNT = r"(?:\D{0,6}[^\pL\d-]|[-\s]*)\d[\d\pZ.,'’e+-]*\D{0,6}|\pL{1,4}\d+[.,][\d.,]+"  # no code like T17
-
-ChunkSource = Callable[[Request, Tally], Iterator[LazyChunk]]
 
 
 @dataclass(eq=False)
@@ -43,14 +37,18 @@ class Profile:
     joined_by: str = ""  # the log's key column, if this one is a look-up table's
 
     def __post_init__(self) -> None:
-        self._rows = Rows.of_column(_CELLS, self.cells, self.notation)
+        self._rows = Rows.of_column(_CELLS, expanded(self.cells), self.notation)
         self.is_list, self.term = pa.types.is_list(self.cells.type), as_written(self.name)
+        self.is_price = bool(self.called(OF_A_UNIT, () if self.called(OF_A_LINE) else PRICES))  # by its name
         self.texts, self.numbers = [""] * len(self.cells), np.full(len(self.cells), np.nan)
-        with suppress(*UNREADABLE):
+        with suppress(*READ_FAULTS):
             self.texts = self._rows.names(_CELLS).texts()
         values, codes = coded(pa.array(self.texts, pa.string()))
         self.codes, self.kinds, self.is_filled = codes.astype(np.int64), len(values), ~blanks(values)[codes]
-        with suppress(*UNREADABLE):
+        # Whether each value is written once, above the empty cells of its other lines.
+        has_gaps = self.is_filled[:1].any() and share(self.is_filled) <= 0.9
+        self.heads_runs = bool(has_gaps and np.diff(self.codes[self.is_filled]).all())
+        with suppress(*READ_FAULTS):
             if 2 * matches(values, _AMOUNT)[codes].sum() > self.is_filled.sum():
                 self.numbers = self._rows.numbers(_CELLS).nearest
         self.holds_numbers = share(np.isfinite(self.numbers)) >= NEARLY_ALL  # a totals row may have none
@@ -61,13 +59,19 @@ class Profile:
     def called(self, *patterns: tuple[str, ...]) -> int:
         return rank(self.name, sum(patterns, ()))
 
+    def is_steady(self, pairs: Ints, fewest: int = 4) -> bool:
+        """Whether these pairs of rows have one value, far more often than by chance."""
+        chance = float(np.sum((np.bincount(self.codes) / len(self.codes)) ** 2))
+        return pairs.shape[1] >= fewest and share(np.not_equal(*self.codes[pairs])) <= 0.05 * (1 - chance)
+
     @cached_property
     def days(self) -> Ints | None:
-        """Counted from 1970, if the filled cells are times."""
-        with suppress(*UNREADABLE):
-            seconds, bad = self._rows.times(_CELLS).within()
-            if self.is_filled.any() and (bad is None or share(~bad[self.is_filled]) > NEARLY_ALL):
-                return seconds // DAY
+        """From 1970, if the filled cells are times. Numbers need a name for it, or the form 20240131."""
+        is_number = self.holds_numbers and not self.called(TIMES)
+        with suppress(*READ_FAULTS):
+            if self.is_filled.any() and (not is_number or 19900101 < np.nanmedian(self.numbers) < 21000101):
+                seconds, bad = self._rows.times(_CELLS).within()
+                return seconds // DAY if bad is None or share(~bad[self.is_filled]) > NEARLY_ALL else None
         return None
 
 
@@ -75,17 +79,15 @@ class Profile:
 class Sample:
     columns: list[Profile]
     is_whole: bool  # whether these are all of the log's rows
+    options: ReadOptions  # that it was read with, and the keys that really join its look-up tables
 
     @property
     def size(self) -> int:
         return len(self.columns[0].cells)
 
     def find(self, name: str | None, or_nearly: bool = False) -> Profile | None:
-        names = [each.name for each in self.columns]
-        found = named(name, names) or loosely_named(name, names) if name else []
-        if name and or_nearly and (close := get_close_matches(loose(name), [*map(loose, names)], 1, 0.75)):
-            found += loosely_named(close[0], names)
-        return self.columns[found[0]] if found else None
+        ways, names = (named, loosely_named, nearly_named)[: 2 + or_nearly], [c.name for c in self.columns]
+        return next((self.columns[at] for way in ways if name for at in way(name, names)), None)
 
     def called(self, *patterns: tuple[str, ...]) -> list[Profile]:
         """The columns with one of these names, the likeliest first."""
@@ -93,16 +95,13 @@ class Sample:
 
     def as_lines(self, item: Profile) -> "Sample":
         """A row for each element of the item's lists. Lists that do not pair up with them are left out."""
-        parents = filled(pc.list_parent_indices(item.cells), 0)
-        columns = [
-            replace(each, cells=expanded(each.cells.flatten() if each.is_list else each.cells.take(parents)))
-            for each in self.columns
-            if not each.is_list or np.array_equal(pc.list_parent_indices(each.cells), parents)
-        ]
+        parents = pc.list_parent_indices(item.cells)
+        kept = [c for c in self.columns if not c.is_list or pc.list_parent_indices(c.cells).equals(parents)]
+        columns = [replace(c, cells=c.cells.flatten() if c.is_list else c.cells.take(parents)) for c in kept]
         return replace(self, columns=columns) if len(parents) else self
 
-    def joined(self, table: "Sample", key: str) -> tuple["Sample", str] | None:
-        """The rows that have a match, with the table's columns, and the KEY by which they really match."""
+    def joined(self, table: "Sample", file: str, key: str) -> "Sample | None":
+        """The rows that have a match, with the table's columns. The values may show a better KEY."""
 
         def fit(pair: tuple[Profile, Profile]) -> tuple[bool, float]:
             """Small whole numbers match by chance, so the names count too."""
@@ -121,35 +120,11 @@ class Sample:
         added = (each for each in table.columns if each is not its and not self.find(each.name))
         columns = self.columns + [replace(c, cells=c.cells.take(rows), joined_by=ours.name) for c in added]
         columns = [replace(each, cells=each.cells.filter(rows.is_valid())) for each in columns]
-        return (replace(self, columns=columns), key) if rows.null_count < len(rows) else None
+        options = replace(self.options, join=(*self.options.join, (file, key)))
+        return Sample(columns, self.is_whole, options) if rows.null_count < len(rows) else None
 
 
-def sample_of(source: ChunkSource, request: Request, tally: Tally, size: int = _ROWS) -> Sample | None:
-    """From across the first few files or blocks. None if there are no rows, or they cannot be read."""
-    tables = []
-    with suppress(*UNREADABLE):
-        for parse in islice(source(replace(request, sample_rows=size, may_prune=False), tally), _CHUNKS):
-            chunk = parse(Tally(), {})
-            every = chain(chunk.columns.items(), chunk.cells(), chunk.partition.items())
-            tables.append(pa.table({f.name: expanded(cells) for f, cells in every if f.name.isprintable()}))
-    if not (tables := [*filter(len, tables)]):
-        return None
-    table = pa.concat_tables(each for each in tables if each.schema == tables[0].schema)
-    # Neighbouring rows are taken together, so that they show which column groups them.
-    table = table.filter(np.arange(len(table)) * _STRETCHES % len(table) < size)
-    table = table.filter(~blank_in_table(table, np.arange(len(table))))
-    columns = [Profile(name, plain(table[name]), request.options) for name in table.column_names[:_COLUMNS]]
-    records = {name.rpartition(".")[0] for name in table.column_names if "." in name}
-    columns = [each for each in columns if each.name not in records or each.is_filled.any()]
-    return Sample(columns, len(table) < 0.9 * size and len(tables) < _CHUNKS) if len(table) else None
-
-
-def pairs_within(codes: Ints) -> Ints:
-    """Two arrays: each row, and the next that has the same code."""
-    order = np.argsort(codes, kind="stable")
-    same = codes[order[1:]] == codes[order[:-1]]
-    return np.array([order[:-1][same], order[1:][same]])
-
-
-def share(flags: Mask) -> float:
-    return float(flags.mean()) if len(flags) else 0.0
+def sample_of(source: ChunkSource, request: Request, tally: Tally, size: int = SAMPLE_ROWS) -> Sample | None:
+    table, is_whole = sampled_rows(source, request, tally, size)
+    columns = [Profile(name, plain(table[name]), request.options) for name in table.column_names]
+    return Sample(columns, is_whole, request.options) if columns else None

@@ -1,29 +1,27 @@
 """Whole sets of options that may read a sample: as lines, as a matrix, or as baskets."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from toit_spark.ingest.advice import usual_names as usual
-from toit_spark.ingest.advice.candidates import codes_of, heads_runs, item_of, keys_of, time_of
+from toit_spark.ingest.advice.candidates import codes_of, item_of, keys_of, time_of
 from toit_spark.ingest.advice.money_readings import MoneyColumns
-from toit_spark.ingest.advice.samples import UNREADABLE, ChunkSource, Profile, Sample, sample_of
+from toit_spark.ingest.advice.samples import Profile, Sample, sample_of
 from toit_spark.ingest.columns.request import Request
-from toit_spark.ingest.columns.roles import Roles
 from toit_spark.ingest.convert import Converter
+from toit_spark.ingest.formats.sampling import READ_FAULTS, ChunkSource
 from toit_spark.ingest.formats.tables import table_chunks
 from toit_spark.ingest.steps.filling import Turns
 from toit_spark.ingest.tally import Tally
 from toit_spark.ingest.values.conventions import settle
-from toit_spark.ingest.values.lists import moving_share
+from toit_spark.ingest.values.lists import look_like_baskets
 from toit_spark.options.declarations import ReadOptions
 from toit_spark.text import quote
 
@@ -34,27 +32,27 @@ _YES, _NO = {"true", "yes", "y", "1", "1.0", "x"}, {"false", "no", "n", "0", "0.
 
 class Suggestion(NamedTuple):
     options: ReadOptions
-    total: Decimal  # on the sample
-    tally: Tally
+    total: str  # on the sample
+    lines: int
     condition: str  # what tells it from the others
 
 
 def tried(sample: Sample, options: ReadOptions, condition: str = "") -> list[Suggestion]:
     """The options, if the reader's own steps read the sample with them. It already has the joined columns."""
     bare, survey, tally, settled = replace(options, join=(), since=None, until=None), Tally(), Tally(), {}
-    with suppress(*UNREADABLE):
-        request, table = Request(bare, Roles.of(bare)), pa.table({c.name: c.cells for c in sample.columns})
+    with suppress(*READ_FAULTS):
+        request, table = Request(bare), pa.table({c.name: c.cells for c in sample.columns})
         chunk = next(table_chunks(table, request)(request, tally))(tally, {})
-        convert = partial(Converter(request, ()).convert, chunk)
-        convert(survey, {}, Turns().next())
-        with suppress(*UNREADABLE):  # what a sample leaves open, the whole log may settle
+        converter = Converter(request, ())
+        converter.convert(chunk, survey, {}, Turns().next())
+        with suppress(*READ_FAULTS):  # what a sample leaves open, the whole log may settle
             settled = settle(survey)
-        lines = convert(tally, settled, Turns().next())
+        lines = converter.convert(chunk, tally, settled, Turns().next())
         # A few bad lines, such as a totals row, are the data's fault and not the options'.
         is_read = tally.bad_lines <= max(0.05 * sample.size, sample.size > 3) and not tally.fatal
         if is_read and (lines or tally.filtered_lines):
             total = Decimal(sum(lines.utility.tolist())).scaleb(-lines.places) if lines else Decimal(0)
-            return [Suggestion(options, total, tally, condition)]
+            return [Suggestion(options, f"{total:,.2f}".removesuffix(".00"), tally.lines, condition)]
     return []
 
 
@@ -93,13 +91,13 @@ def as_lines(sample: Sample, given: ReadOptions, is_ordered: bool, by_values: bo
 
 def with_filling(options: ReadOptions, sample: Sample) -> ReadOptions:
     """With --fill-down for the needed columns that only a transaction's first line has. Never for money."""
-    roles = Roles.of(options)
+    roles = Request(options).roles
     key = tuple(filter(None, (sample.find(each.name) for each in roles.transaction)))
     if not key or any(each.joined_by for each in key):
         return options
     goes_on = np.append(False, np.diff(codes_of(key)) == 0)
     names = [found.name if (found := sample.find(name, True)) else name for name in options.fill_down]
-    names += [each.name for each in key if heads_runs(each)]
+    names += [each.name for each in key if each.heads_runs]
     money = {sample.find(each.name) for each in roles.money.fields()}
     for each in (sample.find(f.name) for f in (roles.time, roles.period, roles.segment, *roles.tested) if f):
         if each and each.is_filled[:-1][goes_on[1:]].any() and not each.is_filled[goes_on].any():
@@ -126,25 +124,13 @@ def as_matrix(sample: Sample, given: ReadOptions) -> list[Suggestion]:
 def as_baskets(source: ChunkSource, given: ReadOptions) -> list[Suggestion]:
     options = replace(given, **_NO_MONEY, transaction=(), item=None, time=None, period=None, segment=None)
     options = replace(options, layout="baskets", count=True)
-    if not (rows := sample_of(source, Request(options, Roles.of(options)), Tally())):
+    if not (rows := sample_of(source, Request(options), Tally())):
         return []
     cells = [c.cells.to_pylist() if c.is_list else [[text] for text in c.texts] for c in rows.columns]
     baskets = [[str(c or "").strip() for part in row for c in part or ()] for row in zip(*cells, strict=True)]
-    while baskets and not any(baskets[0]):
-        del baskets[0]
-    sizes = [sum(map(bool, basket)) for basket in baskets]
-    # A table's empty cells lie anywhere, and a basket's at its end.
-    if len(baskets) < 2 or max(sizes) < 2 or any(any(row[n:]) for row, n in zip(baskets, sizes, strict=True)):
-        return []
-    first, below = set(baskets[0]) - {""}, {cell for basket in baskets[1:] for cell in basket}
-    is_numbered = len(first) == max(sizes) > 1 and len({re.sub(r"\d+", "", cell) for cell in first}) == 1
-    has_header = is_numbered and not first & below and not min(first).isdigit()
-    # And a table's values keep to their columns. Its numbers may move, as a count is also a store's number.
-    moving = moving_share([row[:n] for row, n in zip(baskets, sizes, strict=True)])
-    moves = min(sizes) == 1 or moving > (0.2 if len(set(sizes)) > 1 else 0.5)
-    if not moves or not (has_header or 2 * len(first & below) >= len(first) or len(set(sizes)) > 2):
-        return []
-    return tried(rows, options, "Once the header is deleted, as it would count as a basket" * has_header)
+    are_baskets, has_header = look_like_baskets([*dropwhile(lambda basket: not any(basket), baskets)])
+    condition = "Once the header is deleted, as it would count as a basket" * has_header
+    return tried(rows, options, condition) if are_baskets else []
 
 
 def _undone(sample: Sample) -> Iterator[tuple[str, str]]:

@@ -1,15 +1,15 @@
 """What exports call their columns. A name only chooses among the readings that the values allow."""
 
 import re
-import unicodedata
-from functools import lru_cache
+
+from toit_spark.ingest.columns.names import words_of
 
 _ID = r"( ?(id|no|nr|nummer|num|number|key|code|ref|reference|uuid))?"
 _SALE = "basket|receipt|invoice|order|ticket|bill|check|cart|bon|beleg|rechnung|bestellung|commande|pedido"
 _GOODS = "item|product|article|artikel|produit|producto|produto|articulo|lineitem|goods|dish"
 _SUM = "sales|amount|amt|revenue|total|betrag|umsatz|value|valor|montant|importe|spend|spent"
 
-# Patterns of a name's words in lower case and without accents, the likeliest first.
+# Patterns of the `words_of` a name, the likeliest first.
 KEYS = (
     rf"((sales?|pos|customer) ?)?({_SALE}){_ID}",
     rf"(transaction|trans|txn|tx|sale|purchase){_ID}|tid",
@@ -24,9 +24,7 @@ ITEMS = (
     "(.* )?(sub ?)?category",
 )
 NO_ITEMS = (r".*\b(customer|billing|shipping|store|buyer|employee)\b.*",)
-ITEM_COUNTERS = (
-    r"(.* )?(order|line|number of|num|total) ?items?( id| key| no| number)?|line|row|pos(ition)?",
-)
+COUNTERS = (r"(.* )?(order|line|number of|num|total) ?items?( id| key| no| number)?|line|row|pos(ition)?",)
 TIMES = (
     r"((order|invoice|sales?|transaction) ?)?(date|dt|datum|timestamp|date ?time|fecha|data)",
     r"(date )?(sold|created|ordered|purchased?)\b.*",
@@ -57,15 +55,10 @@ NO_MONEY = (
     r"|refund(ed)?|coupon|weight|compare|stock|level|\w*itude)\b.*",
 )
 OF_A_UNIT = (r".*(\bunit|\b(each|per)\b|einzel|stuck).*",)
-UNIT_PRICES = OF_A_UNIT + PRICES
 OF_A_LINE = (r".*(total|\b(extended|ext|revenue)\b|\bline\b(?! item)|gesamt|\bsales\b(?! price)).*",)
 UNDONE = (r"(.*[ -])?(refund|cancel|void|fail|return|storn|annul|anula|devol|estorn)\w*( .*)?",)
 
 
-@lru_cache(maxsize=2**12)
 def rank(name: str, patterns: tuple[str, ...]) -> int:
     """The higher the likelier, and 0 if no pattern fits."""
-    bare = "".join(each for each in unicodedata.normalize("NFKD", name) if not unicodedata.combining(each))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare.replace("%", " percent "))
-    words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
-    return next((len(patterns) - n for n, each in enumerate(patterns) if re.fullmatch(each, words)), 0)
+    return next((len(patterns) - n for n, it in enumerate(patterns) if re.fullmatch(it, words_of(name))), 0)

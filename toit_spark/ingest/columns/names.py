@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 
 
@@ -32,3 +33,17 @@ def named(name: str, columns: Sequence[str]) -> list[int]:
 def loosely_named(name: str, columns: Sequence[str]) -> list[int]:
     wanted = loose(name)
     return [position for position, column in enumerate(columns) if loose(column) == wanted]
+
+
+def nearly_named(name: str, columns: Sequence[str]) -> list[int]:
+    """Of a name that may be misspelt."""
+    close = get_close_matches(loose(name), [*map(loose, columns)], 1, 0.75)
+    return loosely_named(close[0], columns) if close else []
+
+
+@lru_cache(maxsize=2**12)
+def words_of(name: str) -> str:
+    """In lower case and without accents, with a space between them however the name parts them."""
+    bare = "".join(each for each in unicodedata.normalize("NFKD", name) if not unicodedata.combining(each))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare.replace("%", " percent "))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))

@@ -54,13 +54,19 @@ class Request:
     """The columns to read from each file of the log or, if `key` is set, of a look-up table."""
 
     options: ReadOptions
-    roles: Roles
     inputs: tuple[str, ...] = ()  # as the user gave them
     offers: tuple[Offer, ...] = ()
     key: Field | None = None
     may_prune: bool = True  # whether rows that --where is sure to drop may be left unread
     sample_rows: int = 0  # if set, every column is wanted, of no more than the first so many rows
     seen: set[str] = field(default_factory=set, compare=False)  # the columns of the files met so far
+
+    def __post_init__(self) -> None:
+        _ = self.roles  # so that a wrong formula or condition is refused before any file is looked for
+
+    @cached_property
+    def roles(self) -> Roles:
+        return Roles.of(self.options)
 
     @property
     def layout(self) -> str:

@@ -80,14 +80,14 @@ def header_of(
 def _looks_like_a_sale(header: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     """A header is text above numbers or dates. Above text, its names do not come again as values."""
     rows = [row for row in below[:20] if len(row) >= len(header) and [*row[: len(header)]] != [*header]]
-    alike, again = [], 0
+    has_figures, again = False, 0
     for name, *cells in zip(header, *rows, strict=False):
         if name.strip() and (values := [cell for cell in cells if cell.strip()]):
             again += name in values
-            if all(map(_FIGURE.fullmatch, values)):
-                alike.append(bool(_FIGURE.fullmatch(name)))
+            if all(map(_FIGURE.fullmatch, values)) and not (has_figures := bool(_FIGURE.fullmatch(name))):
+                return False
     is_numbered = [name.strip() for name in header] == [*map(str, range(len(header)))]  # by pandas
-    return not is_numbered and (all(alike) if alike else again > 1)
+    return not is_numbered and (has_figures or again > 1)
 
 
 def _is_cut(row: Sequence[str]) -> bool:
@@ -95,7 +95,7 @@ def _is_cut(row: Sequence[str]) -> bool:
 
 
 def _filled(row: Sequence[str]) -> int:
-    return sum(1 for cell in row if cell.strip())
+    return sum(map(bool, map(str.strip, row)))
 
 
 def is_ruling(lines: pa.Array) -> Mask:

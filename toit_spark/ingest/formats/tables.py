@@ -32,7 +32,7 @@ class _Table(NamedTuple):
 
 def table_chunks(data: Any, request: Request) -> Callable[[Request, Tally], Iterator[LazyChunk]]:
     """Gives the table's chunks, as often as it is called."""
-    table = _of_pandas(data, request) if _is_pandas(data) else _of_arrow(data, request)
+    table = _of_pandas(data, request) if is_pandas(data) else _of_arrow(data, request)
 
     def chunk(start: int, tally: Tally, settled: Settled) -> Chunk:
         return Chunk(
@@ -48,7 +48,7 @@ def table_chunks(data: Any, request: Request) -> Callable[[Request, Tally], Iter
 
 def in_arrow(data: Any) -> Any:
     """A DataFrame as it is, a stream as its reader, and anything else as an Arrow table."""
-    if type(data).__module__.startswith("polars") or _is_pandas(data) or isinstance(data, pa.Table):
+    if type(data).__module__.startswith("polars") or is_pandas(data) or isinstance(data, pa.Table):
         return data
     if hasattr(data, "__arrow_c_stream__") and hasattr(pa.RecordBatchReader, "from_stream"):  # pyarrow 15
         data = data if isinstance(data, pa.RecordBatchReader) else pa.RecordBatchReader.from_stream(data)
@@ -57,16 +57,7 @@ def in_arrow(data: Any) -> Any:
     return data if is_stream else _as_arrow(data)
 
 
-def head_chunks(data: Any, request: Request, tally: Tally) -> Iterator[LazyChunk]:
-    """Of the rows that a sample needs, in stretches from across the table."""
-    data = data.head(request.sample_rows).collect() if type(data).__name__ == "LazyFrame" else data
-    size = request.sample_rows // 4
-    for start in range(0, len(data), max(size, -(-len(data) // 4))):
-        rows = slice(start, start + size)
-        yield from table_chunks(data.iloc[rows] if _is_pandas(data) else data[rows], request)(request, tally)
-
-
-def _is_pandas(data: Any) -> bool:
+def is_pandas(data: Any) -> bool:
     modules = (kind.__module__ for kind in type(data).__mro__)
     return any(module.startswith("pandas") for module in modules) and hasattr(data, "columns")
 

@@ -45,13 +45,28 @@ def list_separator(cells: Sequence[str], is_one_a_basket: bool) -> str | None:
     lists = [[part.strip() for part in cell.split(separator)] for cell in cells if separator in cell]
     if 4 * len(lists) < len(cells) or not lists:
         return None
-    moving = moving_share(lists, set(cells))
+    moving = _moving_share(lists, set(cells))
     if is_one_a_basket:
         return separator if moving > 0.2 or 4 * len(lists) > 3 * len(cells) else None
     return separator if moving > 0.6 else None
 
 
-def moving_share(lists: Sequence[Sequence[str]], alone: Collection[str] = ()) -> float:
+def look_like_baskets(rows: Sequence[Sequence[str]]) -> tuple[bool, bool]:
+    """Whether rows of cells are baskets and not a table, and whether the first only numbers the cells."""
+    sizes = [sum(map(bool, row)) for row in rows]
+    # A table's empty cells lie anywhere, and a basket's at its end.
+    if len(rows) < 2 or max(sizes) < 2 or any(any(row[n:]) for row, n in zip(rows, sizes, strict=True)):
+        return False, False
+    first, below = set(rows[0]) - {""}, {cell for row in rows[1:] for cell in row}
+    is_numbered = len(first) == max(sizes) > 1 and len({re.sub(r"\d+", "", cell) for cell in first}) == 1
+    has_header = is_numbered and not first & below and not min(first).isdigit()
+    # And a table's values keep to their columns. Its numbers may move, as a count is also a store's number.
+    moving = _moving_share([row[:n] for row, n in zip(rows, sizes, strict=True)])
+    moves = min(sizes) == 1 or moving > (0.2 if len(set(sizes)) > 1 else 0.5)
+    return moves and (has_header or 2 * len(first & below) >= len(first) or len(set(sizes)) > 2), has_header
+
+
+def _moving_share(lists: Sequence[Sequence[str]], alone: Collection[str] = ()) -> float:
     """The values that change their place or stand alone too. The parts of "Shirt, red" do neither."""
     places: dict[str, set[int]] = defaultdict(set)
     for parts in lists:

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from toit_spark.search.bundles.pairs import Pairs
 from toit_spark.search.compiling.jit import entry, span
-from toit_spark.search.data.database import spans, sum_periods, sum_spans
-from toit_spark.search.data.indexing import places_of
-from toit_spark.search.data.item_sums import item_periods
+from toit_spark.search.data.database import places_of, sum_periods
 from toit_spark.search.data.model import MARGIN, Database, Floats, Ints, as_int
+from toit_spark.search.data.spans import spans, starts_of, sum_by_key, sum_spans
 
 _BEYOND_ANY_LIFT = 1e100
 
@@ -36,10 +35,9 @@ class Presence(NamedTuple):
     def of_items(self, items: Ints) -> "Presence":
         """Of some of the items, which are numbered by their places."""
         lengths = np.diff(self.start)[items]
-        cells, start = spans(self.start[items], lengths), np.append(0, np.cumsum(lengths))
-        return Presence(
-            start, self.period[cells], self.support[cells], self.transactions, self.item_support[items]
-        )
+        cells = spans(self.start[items], lengths)
+        by_cell = self.period[cells], self.support[cells]
+        return Presence(starts_of(lengths), *by_cell, self.transactions, self.item_support[items])
 
     def shelves(self) -> Ints:
         """A row for each item, with period h as bit h % 64 of its word h // 64."""
@@ -48,33 +46,43 @@ class Presence(NamedTuple):
         return words
 
 
+@entry
+def _count_cells(rows: Database, places: Ints, cells: Ints, support: Ints) -> int:
+    """A cell is an item's place and a period, in one number."""
+    cell_of, count, period_start = np.full(len(places), -1, np.int64), 0, 0
+    for row in range(len(rows.period)):
+        if row > 0 and rows.period[row] != rows.period[row - 1]:
+            period_start = count
+        for item in rows.item[rows.start[row] : rows.start[row + 1]]:
+            if places[item] >= 0:
+                if cell_of[item] < period_start:
+                    cell_of[item], cells[count] = count, places[item] << 32 | rows.period[row]
+                    count += 1
+                support[cell_of[item]] += rows.support[row]
+    return count
+
+
+def _presence(items: int, cells: list[Ints], supports: list[Ints], transactions: Ints) -> Presence:
+    cell, support = sum_by_key(cells, supports)
+    start = np.searchsorted(cell >> 32, np.arange(items + 1))
+    return Presence(start, cell & 0xFFFFFFFF, support, transactions, sum_spans(support, start))
+
+
 def presence_of(rows: Database, items: Ints, periods: int) -> Presence:
     """Of these ascending items, which are numbered by their places."""
-    places = places_of(items, int(rows.item.max(initial=0)))
-    records = item_periods(rows, len(places), periods)
-    order = np.flatnonzero(places[records.item] >= 0)
-    order = order[np.argsort(records.item[order], kind="stable")]
-    start = np.searchsorted(places[records.item[order]], np.arange(len(items) + 1))
-    period, support = records.period[order].astype(np.int64), records.support[order]
-    return Presence(
-        start, period, support, sum_periods(rows, rows.support, periods), sum_spans(support, start)
-    )
+    cells, support = np.zeros((2, min(len(rows.item), len(items) * periods)), np.int64)
+    count = _count_cells(rows, places_of(items, rows), cells, support)
+    return _presence(len(items), [cells[:count]], [support[:count]], sum_periods(rows, rows.support, periods))
 
 
 def add_presences(parts: Sequence[Presence]) -> Presence:
     """Of the same items in different transactions."""
-    cell, place = np.unique(
-        np.concatenate([part.item << 32 | part.period for part in parts]), return_inverse=True
-    )
-    support = np.zeros(len(cell), np.int64)
-    np.add.at(support, place, np.concatenate([part.support for part in parts]))
-    start = np.searchsorted(cell >> 32, np.arange(len(parts[0].start)))
-    transactions = np.sum([part.transactions for part in parts], axis=0)
-    return Presence(start, cell & 0xFFFFFFFF, support, transactions, sum_spans(support, start))
+    cells, supports = [part.item << 32 | part.period for part in parts], [part.support for part in parts]
+    return _presence(len(parts[0].item_support), cells, supports, np.sum([p.transactions for p in parts], 0))
 
 
 @entry
-def _fill_lifts(pairs: Pairs, presence: Presence, item_support: Ints, enough: float, lifts: Floats) -> None:
+def _fill_lifts(pairs: Pairs, presence: Presence, enough: float, lifts: Floats) -> None:
     share = np.zeros(len(presence.transactions), np.float64)  # n(a, h) / N(h) of the first item
     greatest_share = 0.0
     for pair in range(len(lifts)):
@@ -86,7 +94,7 @@ def _fill_lifts(pairs: Pairs, presence: Presence, item_support: Ints, enough: fl
                 period = presence.period[cell]
                 share[period] = presence.support[cell] / presence.transactions[period]
                 greatest_share = max(greatest_share, share[period])
-        expected = greatest_share * item_support[second]  # at most
+        expected = greatest_share * presence.item_support[second]  # at most
         if pairs.support[pair] < enough * expected:
             expected = 0.0
             for cell in span(presence.start, second):
@@ -97,7 +105,7 @@ def _fill_lifts(pairs: Pairs, presence: Presence, item_support: Ints, enough: fl
 def lifts_of(pairs: Pairs, presence: Presence, enough: float = _BEYOND_ANY_LIFT) -> Floats:
     """A lift that is plainly `enough` may be given as less than it is, though still as enough."""
     lifts = np.empty(len(pairs.first))
-    _fill_lifts(pairs, presence, presence.item_support, enough, lifts)
+    _fill_lifts(pairs, presence, enough, lifts)
     return lifts
 
 

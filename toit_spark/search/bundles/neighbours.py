@@ -61,11 +61,8 @@ def may_join(item: int, newest: int, support: int, bundles: BundleRules, neighbo
 
 def may_all_pair(first: Ints, second: Ints, bundles: BundleRules) -> NDArray[np.bool_]:
     """As `may_pair`, for pairs in ascending order of `first`."""
-    found = (
-        bundles.groups[first] != bundles.groups[second]
-        if len(bundles.groups)
-        else np.ones(len(first), np.bool_)
-    )
+    groups = bundles.groups
+    found = groups[first] != groups[second] if len(groups) else np.ones(len(first), np.bool_)
     if len(bundles.neighbour_start) == 0:
         return found
     for begin, end in pairwise(np.flatnonzero(np.diff(first, prepend=-1, append=-1)).tolist()):

@@ -1,16 +1,18 @@
 """Counting pairs of items. Each is counted from its first item, in that item's rows, and so only once."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from toit_spark.search.compiling.jit import as_index, entry, loop, span
-from toit_spark.search.data.indexing import IndexedRows, places_of
-from toit_spark.search.data.model import Database, Floats, Ids, Ints, as_int
+from toit_spark.search.data.database import places_of
+from toit_spark.search.data.indexing import IndexedRows
+from toit_spark.search.data.model import Database, Floats, Ids, Ints, Mapper, as_int
 from toit_spark.search.data.prefetch import prefetch
+from toit_spark.search.data.spans import starts_of, sum_by_key
 
 _PAIRS_AT_ONCE = 2**20
 _CELLS_AHEAD = 8
@@ -30,9 +32,8 @@ class Pairs(NamedTuple):
 
     def frequent(self, item_min_support: Ints) -> "Pairs":
         """Those that reach the minimum support of both items. `list_pairs` does the same as it goes."""
-        return self.take(
-            self.support >= np.maximum(item_min_support[self.first], item_min_support[self.second])
-        )
+        needed = np.maximum(item_min_support[self.first], item_min_support[self.second])
+        return self.take(self.support >= needed)
 
     @staticmethod
     def concatenate(parts: list["Pairs"]) -> "Pairs":
@@ -45,10 +46,8 @@ def _empty_pairs(count: int) -> Pairs:
 
 def add_pairs(parts: list[Pairs]) -> Pairs:
     """Of different transactions."""
-    every = Pairs.concatenate(parts)
-    pair, place = np.unique(every.first.astype(np.int64) << 32 | every.second, return_inverse=True)
-    support = np.bincount(place, every.support, len(pair)).astype(np.int64)  # counts are exact as floats
-    return Pairs((pair >> 32).astype(np.uint32), pair.astype(np.uint32), support)
+    keys, support = sum_by_key((pair_keys(*part[:2]) for part in parts), (part.support for part in parts))
+    return pairs_of(keys)._replace(support=support)
 
 
 class PairIndex(NamedTuple):
@@ -81,15 +80,13 @@ def _fill_index(rows: Database, renumbered: Ints, end: int, free: Ints, index: P
         end += 1
 
 
-def index_pairs(
-    blocks: Sequence[Database], items: Ints, mapping: Callable[..., Iterable[Any]] = map
-) -> PairIndex:
+def index_pairs(blocks: Sequence[Database], items: Ints, mapping: Mapper = map) -> PairIndex:
     """Of rows that are not merged, with these ascending items numbered by their places."""
-    renumbered = places_of(items, max(int(rows.item.max(initial=0)) for rows in blocks))
+    renumbered = places_of(items, *blocks)
     counts = np.zeros((len(blocks), len(items) + 1), np.int64)  # the first column is for all other items
     list(mapping(_count_items, blocks, repeat(renumbered), counts))
     counts = counts[:, 1:]
-    start = np.append(0, np.cumsum(counts.sum(0)))
+    start = starts_of(counts.sum(0))
     ends = np.cumsum([0, *(counts.sum(1) + [len(rows.period) for rows in blocks])]).tolist()
     index = PairIndex(np.empty(ends[-1], np.uint32), start, np.empty(start[-1], np.int64))
     free = np.ascontiguousarray(start[:-1] + np.cumsum(counts, 0) - counts)
@@ -114,31 +111,26 @@ def _count_beside(item: int, index: PairIndex, support: Ids, met: Ids) -> int:
 
 
 @entry
-def _list_pairs(
-    index: PairIndex, item: int, end: int, item_min_support: Ints, pairs: Pairs
-) -> tuple[int, int]:
+def _list_pairs(index: PairIndex, item: int, end: int, needed: Ints, pairs: Pairs) -> tuple[int, int]:
     """List the pairs of the items from `item` on while there is room. Returns the next item and the count."""
     support, met = np.zeros(len(index.start), np.uint32), np.zeros(len(index.start), np.uint32)
     count = 0
     while item < end and count + len(support) <= len(pairs.first):
         for other in met[: _count_beside(item, index, support, met)]:
             pairs.first[count], pairs.second[count], pairs.support[count] = item, other, support[other]
-            count += support[other] >= max(item_min_support[item], item_min_support[other])
+            count += support[other] >= max(needed[item], needed[other])
             support[other] = 0
         item += 1
     return item, count
 
 
-def list_pairs(
-    index: PairIndex, firsts: range | None = None, item_min_support: Ints | None = None
-) -> Iterator[Pairs]:
-    """The pairs that begin with these items and reach the minimum support of both, some at a time."""
+def list_pairs(index: PairIndex, firsts: range | None = None, needed: Ints | int = 0) -> Iterator[Pairs]:
+    """The pairs that begin with these items and reach the support `needed` by both, some at a time."""
     items = len(index.start) - 1
     item, end = (0, items) if firsts is None else (firsts.start, firsts.stop)
-    item_min_support = np.zeros(items, np.int64) if item_min_support is None else item_min_support
     while item < end:
         pairs = _empty_pairs(_PAIRS_AT_ONCE + items + 1)
-        item, count = _list_pairs(index, item, end, item_min_support, pairs)
+        item, count = _list_pairs(index, item, end, np.full(items, needed, np.int64), pairs)
         yield Pairs._make(column[:count] for column in pairs)
 
 
@@ -186,7 +178,7 @@ def pairs_of(keys: Ints) -> Pairs:
 def supports_of(pairs: Pairs, items: Ints, rows: Database) -> Ints:
     """Of pairs that are numbered by their places among these items, in rows that are not merged."""
     paired = np.flatnonzero(np.bincount(np.concatenate(pairs[:2]), minlength=1))
-    first, second = (places_of(paired, 0).astype(np.uint32)[column] for column in pairs[:2])
+    first, second = (places_of(paired).astype(np.uint32)[column] for column in pairs[:2])
     count_pairs(index_pairs([rows], items[paired]), own := Pairs(first, second, np.empty_like(pairs.support)))
     return own.support
 

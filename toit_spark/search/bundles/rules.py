@@ -6,8 +6,8 @@ over, not dropped, wherever it may still show that the set is not closed.
 
 from toit_spark.search.bundles.neighbours import mark_neighbours, may_pair
 from toit_spark.search.compiling.jit import loop, step
-from toit_spark.search.data.model import DROPPED, FIRST_RANK, PASSED_OVER, Ints, Node, Rules
-from toit_spark.search.data.remaining import Remaining, withdraw
+from toit_spark.search.data.model import Ints, Node, Rules
+from toit_spark.search.data.ranks import DROPPED, FIRST_RANK, PASSED_OVER, Remaining, withdraw
 from toit_spark.search.data.rules import has_pair_rule, with_limits
 
 
@@ -26,14 +26,13 @@ def with_confidence(rules: Rules, prefix: Ints, item: int) -> Rules:
 @loop
 def _keep_neighbours(member: int, node: Node, remaining: Remaining, rules: Rules, neighbour_of: Ints) -> bool:
     """Bar the items that fail beside one member of the node's set. False if another member is among them."""
-    mark_neighbours(member, rules.bundles, neighbour_of)
+    bundles = rules.bundles
+    mark_neighbours(member, bundles, neighbour_of)
     for other in node.prefix:
-        if other != member and not may_pair(other, member, rules.bundles, neighbour_of):
+        if other != member and not may_pair(other, member, bundles, neighbour_of):
             return False
     for item in range(len(node.rank)):
-        if node.rank[item] >= FIRST_RANK and not may_pair(
-            node.log_item[item], member, rules.bundles, neighbour_of
-        ):
+        if node.rank[item] >= FIRST_RANK and not may_pair(node.log_item[item], member, bundles, neighbour_of):
             withdraw(item, node.columns, remaining)
             node.rank[item] = PASSED_OVER if rules.closed else DROPPED
     return True

@@ -1,15 +1,8 @@
 """--shelf items, inside a node. It only lowers ratios, so every other bound holds under it."""
 
 from toit_spark.search.compiling.jit import inlined, loop, span
-from toit_spark.search.data.model import (
-    FIRST_RANK,
-    BundleRules,
-    Ints,
-    Node,
-    Rules,
-    Threshold,
-)
-from toit_spark.search.data.remaining import Remaining
+from toit_spark.search.data.model import BundleRules, Ints, Node, Rules, Threshold
+from toit_spark.search.data.ranks import FIRST_RANK, Remaining
 from toit_spark.search.data.scratch import ShelfScratch
 
 
@@ -67,9 +60,8 @@ def keep_paying_for_shelf(
         bound = 0
         for cell in span(columns.start, item):
             row, utility = columns.row[cell], columns.utility[cell]
-            bound += max(
-                rows.prefix_utility[row] + utility + min(later_gains[row], remaining.most_but_one[row]), 0
-            )
+            later = min(later_gains[row], remaining.most_but_one[row])
+            bound += max(rows.prefix_utility[row] + utility + later, 0)
             later_gains[row] += max(utility, 0)
         if due >= 0 and primary[due] == item:
             if bound < threshold.ratio * shelf_total(shelf, rules.period_totals):

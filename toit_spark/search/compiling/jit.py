@@ -98,8 +98,12 @@ def entry(function: F) -> F:
 class _Typed:
     """Stands for a function in compiled code. numba asks its type when it compiles a caller."""
 
-    def __init__(self, make_type: Callable[[], object]) -> None:
-        self._make_type = make_type
+    def __init__(self, function: Callable[..., object], make_type: Callable[[], object]) -> None:
+        self._function, self._make_type = function, make_type
+
+    def __call__(self, *arguments: object) -> object:
+        """Python runs the function as it is written."""
+        return self._function(*arguments)
 
     @cached_property
     def _numba_type_(self) -> object:
@@ -110,8 +114,8 @@ def _inner(function: F, **options: bool) -> F:
     if _IS_INTERPRETED:
         return function
     if is_numba_tested():
-        return cast(F, _Typed(lambda: _compiler().inner_type(function, options)))
-    return cast(F, import_module("numba").njit(error_model="numpy")(function))
+        return cast(F, _Typed(function, lambda: _compiler().inner_type(function, options)))
+    return cast(F, import_module("numba.extending").register_jitable(error_model="numpy")(function))
 
 
 def instruction(function: F) -> F:
@@ -120,12 +124,12 @@ def instruction(function: F) -> F:
     if _IS_INTERPRETED:
         return function
     if is_numba_tested():
-        return cast(F, _Typed(lambda: _compiler().instruction_type(name)))
+        return cast(F, _Typed(function, lambda: _compiler().instruction_type(name)))
     return cast(F, import_module(f"{__package__}.intrinsics").BY_NAME[name])
 
 
 def step(function: F) -> F:
-    """Compile a function that only compiled code calls."""
+    """Compile a function into the entries that call it."""
     return _inner(function, _nrt=True, forceinline=False)
 
 
@@ -137,27 +141,6 @@ def loop(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a short loop into its callers, since passing it tuples of arrays costs more than it does."""
     return _inner(function, _nrt=False, forceinline=True)
-
-
-class _Shared(_Typed):
-    def __init__(self, function: Callable[..., object]) -> None:
-        super().__init__(lambda: cast(_Typed, inlined(function))._numba_type_)
-        self._function = function
-
-    def __call__(self, *arguments: object) -> object:
-        return self._function(*arguments)
-
-
-def shared(function: F) -> F:
-    """As `inlined`, for a function that Python calls as well, and then runs as it is written."""
-    if _IS_INTERPRETED:
-        return function
-    return cast(
-        F,
-        _Shared(function)
-        if is_numba_tested()
-        else import_module("numba.extending").register_jitable(function),
-    )
 
 
 # Indexing with an unsigned number spares the test for a negative index, which dominates a tight loop.

@@ -11,6 +11,13 @@ from toit_spark.search.data.model import Flags, Floats, Ids, Ints, as_int
 MOST_BITS, _CANDIDATES, _DEPTHS = 2048, 16384, 48
 
 
+class RowHeads(NamedTuple):
+    """As much of a Database as the bound on deficits reads."""
+
+    period: Ids
+    support: Ints  # all 1
+
+
 class Candidates(NamedTuple):
     """The items that may be added at each level of the look ahead, level after level and the rarest first."""
 
@@ -36,8 +43,7 @@ class LookaheadScratch(NamedTuple):
 
     number: Ints  # [items] the item's in the walk, by α's
     log_item: Ints  # [items] by that number
-    period: Ids  # [transactions]
-    ones: Ints  # [transactions] the support of each
+    rows: RowHeads
     utility: Ints  # [numbers, transactions] u(z, T), where T holds z
     candidates: Candidates
     levels: Levels
@@ -64,8 +70,7 @@ def lookahead_scratch(items: int, words: int) -> LookaheadScratch:
     return LookaheadScratch(
         number=np.empty(items, np.int64),
         log_item=np.empty(items, np.int64),
-        period=np.empty(MOST_BITS, np.uint32),
-        ones=np.full(MOST_BITS, 1, np.int64),
+        rows=RowHeads(np.empty(MOST_BITS, np.uint32), np.full(MOST_BITS, 1, np.int64)),
         utility=np.empty(64 * _CANDIDATES, np.int64),
         candidates=Candidates(
             number=np.empty(_CANDIDATES, np.int64),

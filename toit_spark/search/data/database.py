@@ -5,20 +5,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from toit_spark.search.compiling.jit import as_index, entry, span, step
-from toit_spark.search.data.model import Database, Ids, Ints, as_int
+from toit_spark.search.data.model import NONE, Database, Ids, Ints
+from toit_spark.search.data.spans import spans, starts_of, sum_spans
 
 _SPARSE = 0.02  # the share of all items that a row holds on average
-
-
-def sum_spans(values: NDArray[np.int64 | np.bool_], start: Ints) -> Ints:
-    """The sum of each values[start[n]:start[n + 1]]; `start` ends with len(values)."""
-    sums = np.zeros(len(start) - 1, np.int64)
-    filled = start[1:] > start[:-1]
-    sums[filled] = np.add.reduceat(values, start[:-1][filled], dtype=np.int64)
-    return sums
 
 
 def sum_periods(rows: Database, row_values: Ints, periods: int) -> Ints:
@@ -49,43 +41,44 @@ def row_gains(rows: Database) -> Ints:
     return gains
 
 
-def select(rows: Database, kept_rows: NDArray[np.bool_], kept_entries: NDArray[np.bool_]) -> Database:
-    """The chosen entries of the chosen rows."""
-    kept_entries = kept_entries & np.repeat(kept_rows, np.diff(rows.start))
-    start = np.append(0, np.cumsum(sum_spans(kept_entries, rows.start)[kept_rows]))
-    return with_entries(rows, kept_rows, start, rows.item[kept_entries], rows.item_utility[kept_entries])
-
-
 def holding_all(rows: Database, items: Ints) -> Database:
     """The projection on a set: the rows that hold all its items, which move into the prefix."""
     if len(items) == 0:
         return rows
-    wanted = np.isin(rows.item, items)
-    earned = rows.prefix_utility + sum_spans(rows.item_utility * wanted, rows.start)
-    return select(rows._replace(prefix_utility=earned), sum_spans(wanted, rows.start) == len(items), ~wanted)
+    position = np.where(places_of(items, rows) < 0, 0, -1)
+    wanted = (position < 0)[rows.item]
+    rows = rows._replace(
+        prefix_utility=rows.prefix_utility + sum_spans(rows.item_utility * wanted, rows.start)
+    )
+    return take_rows(rows, np.flatnonzero(sum_spans(wanted, rows.start) == len(items)), position)
 
 
-def spans(first: Ints, lengths: Ints) -> Ints:
-    """The ranges that begin at `first`, end to end."""
-    shifts: Ints = np.repeat(first - (np.cumsum(lengths) - lengths), lengths)
-    return shifts + np.arange(len(shifts))
+def places_of(items: Ints, *blocks: Database) -> Ints:
+    """For each item number, also those of some rows: its place among these items, or -1."""
+    highest = max([int(items.max(initial=0)), *(int(rows.item.max(initial=0)) for rows in blocks)])
+    places = np.full(highest + 1, -1, np.int64)
+    places[items] = np.arange(len(items))
+    return places
 
 
 @entry
-def _copy_entries(source: Database, chosen: Ints, rows: Database) -> None:
+def _copy_entries(source: Database, chosen: Ints, position: Ints, earliest: Ints, rows: Database) -> None:
+    end = rows.start[0] = 0
     for row in range(len(chosen)):
-        shift = rows.start[row] - source.start[chosen[row]]
         for place in span(source.start, chosen[row]):
-            target = as_index(as_int(place) + shift)
-            rows.item[target], rows.item_utility[target] = source.item[place], source.item_utility[place]
+            item = source.item[place]
+            rows.item[as_index(end)], rows.item_utility[as_index(end)] = item, source.item_utility[place]
+            end += len(position) == 0 or position[item] >= earliest[row]
+        rows.start[row + 1] = end
 
 
-def take_rows(source: Database, chosen: Ints) -> Database:
-    """These rows in this order."""
-    start = np.append(0, np.cumsum(source.start[chosen + 1] - source.start[chosen]))
-    rows = with_entries(source, chosen, start, np.empty(start[-1], np.uint32), np.empty(start[-1], np.int64))
-    _copy_entries(source, chosen, rows)
-    return rows
+def take_rows(source: Database, chosen: Ints, position: Ints = NONE, earliest: Ints | int = 0) -> Database:
+    """These rows in this order. Given each item's position, a row keeps those from its `earliest` on."""
+    most = int((source.start[chosen + 1] - source.start[chosen]).sum())
+    entries = np.empty(most, np.uint32), np.empty(most, np.int64)
+    rows = _with_entries(source, chosen, np.empty(len(chosen) + 1, np.int64), *entries)
+    _copy_entries(source, chosen, position, np.full(len(chosen), earliest, np.int64), rows)
+    return rows._replace(item=rows.item[: rows.start[-1]], item_utility=rows.item_utility[: rows.start[-1]])
 
 
 def is_sparse(lines: int, transactions: int, items: int) -> bool:
@@ -97,9 +90,7 @@ def unite(parts: Sequence[Database]) -> Database:
     if len(parts) == 1:
         return parts[0]
     rows = Database._make(np.concatenate(column) for column in zip(*parts, strict=True))
-    rows = rows._replace(
-        start=np.append(0, np.cumsum(np.concatenate([np.diff(part.start) for part in parts])))
-    )
+    rows = rows._replace(start=starts_of(np.concatenate([np.diff(part.start) for part in parts])))
     is_sorted = (rows.period[1:] >= rows.period[:-1]).all()
     return rows if is_sorted else take_rows(rows, np.argsort(rows.period, kind="stable"))
 
@@ -107,10 +98,8 @@ def unite(parts: Sequence[Database]) -> Database:
 def rows_between(rows: Database, first: int, end: int) -> Database:
     """Without a copy of their entries."""
     start = rows.start[first : end + 1]
-    entries = slice(start[0], start[-1])
-    return with_entries(
-        rows, slice(first, end), start - start[0], rows.item[entries], rows.item_utility[entries]
-    )
+    entries = rows.item[start[0] : start[-1]], rows.item_utility[start[0] : start[-1]]
+    return _with_entries(rows, slice(first, end), start - start[0], *entries)
 
 
 def blocks_of_rows(rows: Database, count: int) -> list[Database]:
@@ -134,8 +123,8 @@ def empty_rows(count: int, entries: int, has_customers: bool) -> Database:
     )
 
 
-def with_entries(rows: Database, chosen: Any, start: Ints, item: Ids, item_utility: Ints) -> Database:
-    """The rows that an index, a mask or a slice chooses, with these entries."""
+def _with_entries(rows: Database, chosen: Any, start: Ints, item: Ids, item_utility: Ints) -> Database:
+    """The rows that an index or a slice chooses, with these entries."""
     customer = rows.customer[chosen] if len(rows.customer) else rows.customer
     by_row = (rows.period[chosen], rows.support[chosen], rows.prefix_utility[chosen])
     return Database(*by_row, start, item, item_utility, customer)
@@ -162,9 +151,3 @@ def first_rows(rows: Database, count: int) -> Database:
         rows.item_utility[:entries],
         rows.customer[:count],
     )
-
-
-def distinct(values: Ints) -> Ints:
-    """Like np.unique, whose hashing takes many times as long as this sort."""
-    values = np.sort(values)
-    return np.asarray(values[np.append(True, values[1:] != values[:-1])[: len(values)]])

@@ -68,7 +68,5 @@ def threshold_at(ratio: float, period_totals: Ints) -> Threshold:
 def beats(utility: int, shelf_utility: int, items: Ints, cutoff: Cutoff) -> bool:
     """Whether a set ranks above the cutoff: by its ratio, then by being shorter, then by its items."""
     sign = compare_ratios(utility, shelf_utility, cutoff.utility, cutoff.shelf_utility)
-    wins_tie = len(items) < cutoff.length or (
-        len(items) == cutoff.length and comes_first(items, cutoff.items)
-    )
+    wins_tie = comes_first(items, cutoff.items) if len(items) == cutoff.length else len(items) < cutoff.length
     return sign > 0 or (sign == 0 and wins_tie)

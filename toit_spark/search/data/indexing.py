@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from toit_spark.search.compiling.jit import as_index, entry, loop, span
-from toit_spark.search.data.database import rows_between
-from toit_spark.search.data.merging import copy_row_head, merge_duplicate
+from toit_spark.search.data.database import places_of, rows_between
+from toit_spark.search.data.merging import end_row, merge_duplicate, merge_table
 from toit_spark.search.data.model import Database, Ids, Ints
 
 
@@ -19,19 +19,19 @@ class IndexedRows(NamedTuple):
 
 
 @entry
-def _condense(source: Database, renumbered: Ints, merge_table: Ints, indexed: IndexedRows) -> int:
+def _condense(source: Database, renumbered: Ints, table: Ints, indexed: IndexedRows) -> int:
     rows, count = indexed.rows, 0
     for row in range(len(source.period)):
-        end = rows.start[count]
+        end, earned = rows.start[count], source.prefix_utility[row]
         for place in span(source.start, row):
             item = renumbered[source.item[place]]
             rows.item[as_index(end)] = max(item, 0)
             rows.item_utility[as_index(end)] = source.item_utility[place]
             end += item >= 0
+            earned += source.item_utility[place] * (item < 0)
         if end > rows.start[count]:
-            copy_row_head(source, row, rows, count)
-            rows.prefix_utility[count], rows.start[count + 1] = source.prefix_utility[row], end
-            count += not merge_duplicate(rows, count, merge_table)
+            end_row(source, row, rows, count, end, earned)
+            count += not merge_duplicate(rows, count, table)
     start_columns(rows.item[: rows.start[count]], indexed.start)
     for row in range(count):
         for place in span(rows.start, row):
@@ -40,19 +40,14 @@ def _condense(source: Database, renumbered: Ints, merge_table: Ints, indexed: In
     return count
 
 
-def places_of(items: Ints, highest: int) -> Ints:
-    """For each item number, at least up to `highest`: its place among these items, or -1."""
-    places = np.full(max(int(items.max(initial=0)), highest) + 1, -1, np.int64)
-    places[items] = np.arange(len(items))
-    return places
-
-
 def index_rows(source: Database, items: Ints) -> IndexedRows:
-    """Keep these ascending items, each numbered by its place among them, and merge equal rows."""
-    renumbered = places_of(items, int(source.item.max(initial=0)))
+    """Keep these ascending items, each numbered by its place among them, and merge equal rows.
+
+    What the other items earn moves into the prefix.
+    """
     rows = Database._make(np.zeros(len(array), array.dtype) for array in source)
     indexed = IndexedRows(rows, np.zeros(len(items) + 2, np.int64), np.empty(len(source.item), np.uint32))
-    count = _condense(source, renumbered, np.full(2 << len(source.period).bit_length(), -1), indexed)
+    count = _condense(source, places_of(items, source), merge_table(source), indexed)
     rows = rows_between(rows, 0, count)
     return IndexedRows(rows, indexed.start[:-1], indexed.holder[: len(rows.item)])
 

@@ -1,7 +1,7 @@
 """The values that the kernel works on: named tuples of flat arrays."""
 
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,25 +10,17 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Ids = NDArray[np.uint32]  # unsigned, so that indexing with one needs no test for a negative index
 Flags = NDArray[np.uint8]
+Mapper = Callable[..., Iterable[Any]]  # `map`, or its like on several threads
 
 # numba compiles a function anew for each type of argument, a literal included, unless it is converted.
 as_int = cast(Callable[[int], int], np.int64)
 as_bool = cast(Callable[[bool], bool], np.bool_)
 
+NONE: Ints = np.empty(0, np.int64)
 UNLIMITED = 2**62
 
 # Floats prune only below threshold * (1 - MARGIN), far beyond any rounding of their sums.
 MARGIN = 1e-9
-
-# An item's rank in a node. A set below the node may only add items of rank FIRST_RANK or more, in order.
-DROPPED = -1  # in the prefix already, or in no set that can qualify
-PASSED_OVER = 0  # may not be added, and is kept only to show that a set is not closed
-OPENING = 1  # the stand-in item that every row of an opening node holds
-ANCHOR = 2  # the child of an anchors' node that is being searched: every other item may follow it
-FIRST_RANK = 3
-
-# An item's role. One that was passed over adds nothing to a set, and matters to closed sets only.
-ABSENT, CLOSURE_ONLY, ADDABLE = 0, 1, 2
 
 
 class Database(NamedTuple):
@@ -44,7 +36,7 @@ class Database(NamedTuple):
     start: Ints
     item: Ids
     item_utility: Ints
-    customer: Ints = np.empty(0, np.int64)  # of each row, or empty. Only rows of one customer are merged
+    customer: Ints = NONE  # of each row, or empty. Only rows of one customer are merged
 
 
 class Columns(NamedTuple):
@@ -74,11 +66,11 @@ class BundleRules(NamedTuple):
     """Tables by the log's item numbers. Each is empty unless its rule applies."""
 
     # An item may share a set only with neighbours[neighbour_start[i]:neighbour_start[i + 1]].
-    neighbour_start: Ints = np.empty(0, np.int64)
+    neighbour_start: Ints = NONE
     neighbours: Ids = np.empty(0, np.uint32)
-    item_min_support: Ints = np.empty(0, np.int64)  # that gives a set with this item the minimum confidence
+    item_min_support: Ints = NONE  # that gives a set with this item the minimum confidence
     shelves: Ints = np.empty((0, 0), np.int64)  # as `lift.Presence.shelves` gives them
-    groups: Ints = np.empty(0, np.int64)  # numbered from 0; a set holds at most one item of each
+    groups: Ints = NONE  # numbered from 0; a set holds at most one item of each
 
 
 class Rules(NamedTuple):

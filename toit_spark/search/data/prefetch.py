@@ -20,27 +20,17 @@ def entries_of(rows: Database, columns: Columns, cell: int, whole: bool) -> tupl
 
 
 @inlined
-def fetch_items_ahead(rows: Database, columns: Columns, cell: int, whole: bool) -> tuple[int, int, int]:
-    """Ask for the items of a row that is soon due, and for where those of a later row lie.
-
-    Returns the later row, and where the entries of the other begin and end.
-    """
+def fetch_ahead(rows: Database, columns: Columns, cell: int, whole: bool) -> None:
+    """Ask for the entries of a row that is soon due, and for where those of a later row lie."""
     last = len(columns.row) - 1
     later_row = columns.row[as_index(min(as_int(cell) + 2 * _CELLS_AHEAD, last))]
     prefetch(rows.start, later_row + 1)
     prefetch(rows.support, later_row)
+    prefetch(rows.prefix_utility, later_row)
+    prefetch(rows.period, later_row)
     row_from, row_to = entries_of(rows, columns, min(as_int(cell) + _CELLS_AHEAD, last), whole)
     prefetch(rows.item, row_from)
     prefetch(rows.item, row_to - 1)
-    return later_row, row_from, row_to
-
-
-@inlined
-def fetch_ahead(rows: Database, columns: Columns, cell: int, whole: bool) -> None:
-    """The same with the rows' money and periods."""
-    later_row, row_from, row_to = fetch_items_ahead(rows, columns, cell, whole)
-    prefetch(rows.prefix_utility, later_row)
-    prefetch(rows.period, later_row)
     prefetch(rows.item_utility, row_from)
     prefetch(rows.item_utility, row_from + 8)  # the next cache line
     prefetch(rows.item_utility, row_to - 1)

@@ -2,24 +2,24 @@
 
 from typing import Any
 
-from toit_spark.search.compiling.jit import shared, step
+from toit_spark.search.compiling.jit import inlined, step
 from toit_spark.search.data.model import Rules
 
 
-@shared
+@inlined
 def admits(rules: Rules, length: Any, support: Any, periods: Any) -> Any:
     """Whether a set with these counts may be listed. Python may pass arrays of them."""
     fits = (length >= rules.min_length) & (length <= rules.max_length)
     return fits & (support >= rules.min_support) & (periods >= rules.min_periods)
 
 
-@shared
+@inlined
 def required_support(rules: Rules) -> int:
     """A set needs a transaction for each of its periods."""
     return max(rules.min_support, rules.min_periods)
 
 
-@shared
+@inlined
 def has_pair_rule(rules: Rules) -> bool:
     return len(rules.bundles.neighbour_start) > 0 or len(rules.bundles.groups) > 0
 

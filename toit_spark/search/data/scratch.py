@@ -60,6 +60,7 @@ class SecondaryScratch(NamedTuple):
 class ProjectionScratch(NamedTuple):
     role: Flags  # [items] 0; ABSENT, CLOSURE_ONLY or ADDABLE, by α's number
     renumbered: Ints  # [items] β's number of an item, by α's
+    secondary_in: Ints  # [items] the latest period in which each is Secondary, by β's number
     free_entry: Ints  # [rows] where a row's next item goes while the rows are sorted
 
 
@@ -68,7 +69,7 @@ class NarrowingScratch(NamedTuple):
     addable_utility: Ints  # [items] u(z, T) of one row's addable items
     heap: Ints  # [items] the largest of them
     period_deficit: Floats  # [periods] interutil * pto(h), less the most that a set can earn in h
-    group_gain: Ints  # [groups] 0; the best gain of each group in one row
+    group_mark: Ints  # [groups] 0; set while a group has been met
     # A hash table of customers. A slot is in use if its stamp is the last value of `stamps`.
     customers: Ints
     stamps: Ints
@@ -93,15 +94,19 @@ class ShelfScratch(NamedTuple):
     later_gains: Ints  # [rows] what the items after the current one can earn in a row
 
 
+class PrimaryScratch(NamedTuple):
+    items: Ints  # [items] Primary(β)
+    deficit: DeficitScratch
+    shelf: ShelfScratch
+
+
 class Scratch(NamedTuple):
     frequent: FrequentScratch
     lookahead: LookaheadScratch
     secondary: SecondaryScratch
     projection: ProjectionScratch
     narrowing: NarrowingScratch
-    deficit: DeficitScratch
-    shelf: ShelfScratch
-    primary: Ints  # [items] Primary(β)
+    primary: PrimaryScratch
 
 
 @step
@@ -130,10 +135,33 @@ def secondary_scratch(top: Node, rules: Rules) -> SecondaryScratch:
 
 
 @step
+def narrowing_scratch(top: Node, rules: Rules) -> NarrowingScratch:
+    items, rows = len(top.rank) + 1, len(top.rows.period)
+    slots = 4 * min(rules.min_customers, rows + 1)
+    return NarrowingScratch(
+        absorbed=np.empty(items, np.int64),
+        addable_utility=np.empty(items, np.int64),
+        heap=np.empty(items, np.int64),
+        period_deficit=np.empty(len(rules.period_totals), np.float64),
+        group_mark=np.zeros(len(rules.bundles.groups), np.int64),
+        customers=np.empty(slots, np.int64),
+        stamps=np.zeros(slots + 1, np.int64),
+        affordable=np.empty(rows, np.int64),
+    )
+
+
+@step
 def scratch_for(top: Node, rules: Rules) -> Scratch:
     periods, words = len(rules.period_totals), rules.bundles.shelves.shape[1]
     items, rows, entries = len(top.rank) + 1, len(top.rows.period), len(top.rows.item) + 1
-    slots = 4 * min(rules.min_customers, rows + 1)
+    deficit = DeficitScratch(
+        bound=np.empty(max(rows, MOST_BITS), np.int64),
+        certain=np.empty(max(rows, MOST_BITS), np.int64),
+        deficit=np.empty(periods, np.float64),
+        support=np.empty(periods, np.int64),
+        unavoidable=np.empty(periods, np.int64),
+    )
+    shelf = ShelfScratch(np.empty(words, np.int64), np.empty(words, np.int64), np.empty(rows, np.int64))
     return Scratch(
         frequent=FrequentScratch(
             support=np.zeros(items, np.int64),
@@ -158,29 +186,9 @@ def scratch_for(top: Node, rules: Rules) -> Scratch:
         projection=ProjectionScratch(
             role=np.zeros(items, np.uint8),
             renumbered=np.zeros(items, np.int64),
+            secondary_in=np.empty(items, np.int64),
             free_entry=np.empty(rows, np.int64),
         ),
-        narrowing=NarrowingScratch(
-            absorbed=np.empty(items, np.int64),
-            addable_utility=np.empty(items, np.int64),
-            heap=np.empty(items, np.int64),
-            period_deficit=np.empty(periods, np.float64),
-            group_gain=np.zeros(len(rules.bundles.groups), np.int64),
-            customers=np.empty(slots, np.int64),
-            stamps=np.zeros(slots + 1, np.int64),
-            affordable=np.empty(rows, np.int64),
-        ),
-        deficit=DeficitScratch(
-            bound=np.empty(max(rows, MOST_BITS), np.int64),
-            certain=np.empty(max(rows, MOST_BITS), np.int64),
-            deficit=np.empty(periods, np.float64),
-            support=np.empty(periods, np.int64),
-            unavoidable=np.empty(periods, np.int64),
-        ),
-        shelf=ShelfScratch(
-            own=np.empty(words, np.int64),
-            narrowest=np.empty(words, np.int64),
-            later_gains=np.empty(rows, np.int64),
-        ),
-        primary=np.empty(items, np.int64),
+        narrowing=narrowing_scratch(top, rules),
+        primary=PrimaryScratch(np.empty(items, np.int64), deficit, shelf),
     )

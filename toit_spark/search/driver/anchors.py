@@ -12,16 +12,13 @@ from numpy.typing import NDArray
 
 from toit_spark.search.bundles.neighbours import mark_neighbours, may_join
 from toit_spark.search.compiling.jit import as_index, entry, loop, span, step
-from toit_spark.search.data.exact import beats, largest
+from toit_spark.search.data.database import row_gains
+from toit_spark.search.data.exact import beats
 from toit_spark.search.data.model import (
-    ANCHOR,
-    FIRST_RANK,
     MARGIN,
-    PASSED_OVER,
     Columns,
     Cutoff,
     Database,
-    Floats,
     Ints,
     Node,
     Rules,
@@ -29,9 +26,18 @@ from toit_spark.search.data.model import (
     as_int,
 )
 from toit_spark.search.data.prefetch import fetch_ahead
+from toit_spark.search.data.ranks import ANCHOR, FIRST_RANK, PASSED_OVER
 from toit_spark.search.data.rules import required_support, with_limits
-from toit_spark.search.data.scratch import NarrowingScratch, Scratch
-from toit_spark.search.toit.kernel import Finds, Slice, explore, room_for_finds
+from toit_spark.search.data.scratch import Scratch
+from toit_spark.search.driver.near_subsets import near_subsets_ratio
+from toit_spark.search.toit.kernel import (
+    EACH_CHILD_DISJOINT,
+    Finds,
+    Slice,
+    explore,
+    room_for_finds,
+    with_children,
+)
 
 _FALL = 0.6
 _LOWEST = 0.02  # of an anchor's first guess; below that a round makes none
@@ -46,7 +52,6 @@ class _Partners(NamedTuple):
     shelf_utility: Ints
     last_period: Ints
     met: Ints
-    ratios: Floats
 
 
 class _Workspace(NamedTuple):
@@ -61,18 +66,15 @@ class _Workspace(NamedTuple):
 
 
 @entry
-def _fill_columns(rows: Database, is_anchor: NDArray[np.bool_], columns: Columns) -> None:
+def _fill_columns(rows: Database, gains: Ints, is_anchor: NDArray[np.bool_], columns: Columns) -> None:
     for row in range(len(rows.period)):
-        gains = rows.prefix_utility[row]
-        for place in span(rows.start, row):
-            gains += max(rows.item_utility[place], 0)
         for place in span(rows.start, row):
             item, utility = rows.item[place], rows.item_utility[place]
             if is_anchor[item]:
                 cell = as_index(columns.start[item + 1])
                 columns.start[item + 1] += 1
                 columns.row[cell], columns.utility[cell] = row, utility
-                columns.bound[cell] = max(gains + min(utility, 0), 0)
+                columns.bound[cell] = max(gains[row] + min(utility, 0), 0)
                 columns.tail[cell] = rows.start[row + 1] - rows.start[row]
 
 
@@ -83,73 +85,43 @@ def anchors_node(rows: Database, prefix: Ints, anchors: Ints, holders: Ints) -> 
     start = np.append([0, 0], np.cumsum(holders * is_anchor))
     row, tail = np.empty((2, start[-1]), np.uint32)
     columns = Columns(start, row, np.empty(len(row), np.int64), np.empty(len(row), np.int64), tail)
-    _fill_columns(rows, is_anchor, columns)
+    _fill_columns(rows, row_gains(rows), is_anchor, columns)
     return Node(prefix, rows, columns, np.arange(len(holders)), np.full(len(holders), FIRST_RANK), anchors)
 
 
 @loop
-def _count_partners(top: Node, anchor: int, period_totals: Ints, partners: _Partners) -> tuple[int, int]:
-    """Sum the anchor's pairs. Returns their number, and the cell of the row with the largest share."""
-    rows, columns, count, best_cell, best_share = top.rows, top.columns, 0, -1, 0.0
+def _count_partners(top: Node, anchor: int, period_totals: Ints, partners: _Partners) -> int:
+    """Sum the anchor's pairs, and return their number."""
+    rows, columns, count = top.rows, top.columns, 0
     for cell in span(columns.start, anchor):
         fetch_ahead(rows, columns, cell, as_bool(False))
         row = columns.row[cell]
         period, earned = as_int(rows.period[row]), rows.prefix_utility[row] + columns.utility[cell]
-        gains = earned
         for place in span(rows.start, row):
             item = rows.item[place]
-            gains += max(rows.item_utility[place], 0) * (top.rank[item] >= FIRST_RANK)
             is_old = partners.support[item] > 0
-            is_counted = is_old & (partners.last_period[item] == period)
+            added_shelf = period_totals[period] * (not is_old & (partners.last_period[item] == period))
             partners.met[as_index(count)], partners.last_period[item] = item, period
             count += not is_old
             partners.support[item] += rows.support[row]
             partners.utility[item] = partners.utility[item] * is_old + earned + rows.item_utility[place]
-            partners.shelf_utility[item] = partners.shelf_utility[item] * is_old + period_totals[period] * (
-                not is_counted
-            )
-        if gains > best_share * period_totals[period]:
-            best_cell, best_share = as_int(cell), gains / max(period_totals[period], 1)
-    return count, best_cell
-
-
-@loop
-def _near_subsets_ratio(top: Node, cell: int, k: int, rules: Rules, scratch: NarrowingScratch) -> float:
-    """As `best_rows.near_subsets_ratio`, for one row of an anchor."""
-    rows, row, count = top.rows, top.columns.row[cell], 0
-    for place in span(rows.start, row):
-        scratch.addable_utility[count] = rows.item_utility[place]
-        count += top.rank[rows.item[place]] >= FIRST_RANK and rows.item_utility[place] > 0
-    kept = min(count, rules.max_length - len(top.prefix) - 1) - int(np.ceil(np.log2(k)))
-    others, last = largest(scratch.addable_utility[:count], max(kept, 1), as_int(0), scratch.heap)
-    earned = rows.prefix_utility[row] + top.columns.utility[cell] + others + last
-    return float(earned / max(rules.period_totals[rows.period[row]], 1)) if kept > 0 else 0.0
+            partners.shelf_utility[item] = partners.shelf_utility[item] * is_old + added_shelf
+    return count
 
 
 @step
-def _first_guesses(
-    top: Node, k: int, rules: Rules, partners: _Partners, scratch: Scratch
-) -> tuple[float, float]:
-    """The ratio to begin at, and that of the k-th best pair or 0. The pairs may yet break a rule."""
-    anchor, neighbour_of, count = top.children[0], scratch.frequent.neighbour_of, 0
-    met, best_cell = _count_partners(top, anchor, rules.period_totals, partners)
+def _ratio_of_pairs(top: Node, k: int, rules: Rules, partners: _Partners, neighbour_of: Ints) -> float:
+    """That of the anchor's k-th best pair, or 0. The pairs may yet break a rule."""
+    anchor = top.children[0]
+    met = _count_partners(top, anchor, rules.period_totals, partners)
     mark_neighbours(anchor, rules.bundles, neighbour_of)
+    best = [0.0] * min(k, met + 1)
     for item in partners.met[:met]:
         support, partners.support[item] = partners.support[item], 0
-        is_frequent = top.rank[item] >= FIRST_RANK and support >= required_support(rules)
-        if (
-            is_frequent
-            and partners.utility[item] > 0
-            and may_join(item, anchor, support, rules.bundles, neighbour_of)
-        ):
-            partners.ratios[count] = partners.utility[item] / partners.shelf_utility[item]
-            count += 1
-    best = [0.0] * min(k, count + 1)
-    for ratio in partners.ratios[:count]:
-        heappushpop(best, ratio)
-    if required_support(rules) > 1 or rules.max_length <= len(top.prefix) + 2 or best_cell < 0:
-        return best[0], best[0]
-    return max(_near_subsets_ratio(top, best_cell, k, rules, scratch.narrowing), best[0]), best[0]
+        may_count = top.rank[item] >= FIRST_RANK and support >= required_support(rules)
+        if may_count and may_join(item, anchor, support, rules.bundles, neighbour_of):
+            heappushpop(best, partners.utility[item] / max(partners.shelf_utility[item], 1))
+    return best[0]
 
 
 @step
@@ -163,9 +135,8 @@ def _rank_finds(finds: Finds, k: int, best: list[Cutoff]) -> None:
         place, after = 0, len(best)
         while place < after:
             middle = (place + after) // 2
-            place, after = (
-                (place, middle) if beats(utility, shelf_utility, items, best[middle]) else (middle + 1, after)
-            )
+            is_ahead = beats(utility, shelf_utility, items, best[middle])
+            place, after = (place, middle) if is_ahead else (middle + 1, after)
         if place < k:
             best.insert(place, Cutoff(utility, shelf_utility, length, items.copy()))
             if len(best) > k:
@@ -173,27 +144,22 @@ def _rank_finds(finds: Finds, k: int, best: list[Cutoff]) -> None:
 
 
 @step
-def _below(node: Node, children: Ints) -> Node:
-    return Node(node.prefix, node.rows, node.columns, node.log_item, node.rank, children)
-
-
-@step
 def _best_sets(node: Node, k: int, rules: Rules, workspace: _Workspace) -> list[Cutoff]:
     """The k best sets of the node's one child."""
     floor, limits, scratch, finds, partners, tally = workspace
-    guess, of_pairs = _first_guesses(node, k, rules, partners, scratch)
+    guess = of_pairs = _ratio_of_pairs(node, k, rules, partners, scratch.frequent.neighbour_of)
+    if required_support(rules) == 1 and rules.max_length > len(node.prefix) + 2:
+        guess = max(guess, near_subsets_ratio(node, k, rules, scratch.narrowing))
     lowest, best = max(_LOWEST * (of_pairs or guess), floor.utility / floor.shelf_utility), [floor]
-    no = as_bool(False)
     while True:
         best.clear()
         limits.reached[0], stack = 0.0, [node]
-        own = Slice(guess, _SLICE_WORK, limits.sets, k, no, no, no, limits.interrupt, limits.reached)
+        own = Slice(guess, _SLICE_WORK, limits.sets, k, limits.mode, limits.interrupt, limits.reached)
         while len(stack) and not limits.interrupt[0]:
-            left, done, nodes, work = explore(
-                stack.pop(), rules, best[-1] if len(best) == k else floor, own, scratch, finds
-            )
+            cutoff = best[-1] if len(best) == k else floor
+            left, done, nodes, work = explore(stack.pop(), rules, cutoff, own, scratch, finds)
             for place in range(len(left)):
-                stack.append(_below(left[place], left[place].children[done[place] :]))
+                stack.append(with_children(left[place], left[place].children[done[place] :]))
             tally[0], tally[1] = tally[0] + nodes, tally[1] + work
             _rank_finds(finds, k, best)
         # A set just below the guess is within the kernel's margin, and others there may have been missed.
@@ -232,17 +198,16 @@ def search_anchors(
     Returns how many sets each finished anchor has, those sets in order, and the numbers of nodes and work.
     """
     sums, tally = np.zeros((5, len(top.rank) + 1), np.int64), np.zeros(2, np.int64)
-    partners = _Partners(sums[0], sums[1], sums[2], sums[3], sums[4], np.empty(len(top.rank), np.float64))
+    partners = _Partners(sums[0], sums[1], sums[2], sums[3], sums[4])
     workspace = _Workspace(floor, limits, scratch, room_for_finds(top, limits.sets), partners, tally)
     counts, items, figures = [0][:0], [0][:0], [0][:0]
     while len(counts) < len(top.children) and tally[1] < limits.work:
-        node = _below(top, top.children[len(counts) : len(counts) + 1])
+        node = with_children(top, top.children[len(counts) : len(counts) + 1])
         top.rank[node.children[0]] = ANCHOR
-        best = (
-            _disjoint_sets(node, rules, workspace)
-            if limits.disjoint
-            else _best_sets(node, limits.k, rules, workspace)
-        )
+        if limits.mode == EACH_CHILD_DISJOINT:
+            best = _disjoint_sets(node, rules, workspace)
+        else:
+            best = _best_sets(node, limits.k, rules, workspace)
         top.rank[node.children[0]] = FIRST_RANK
         if limits.interrupt[0]:
             break
@@ -252,7 +217,5 @@ def search_anchors(
                 figures.append(figure)
             for item in one.items:
                 items.append(item)
-    found = Finds(
-        np.array(items, np.int64), np.array(figures, np.int64), np.array([len(figures) // 3, len(items)])
-    )
+    found = Finds(np.array(items), np.array(figures), np.array([len(figures) // 3, len(items)]))
     return counts, found, tally[0], tally[1]

@@ -6,7 +6,6 @@
 import numpy as np
 
 from toit_spark.search.compiling.jit import as_index, entry, span
-from toit_spark.search.data.database import with_entries
 from toit_spark.search.data.model import Database, Floats, Ints
 
 _SHORT_ROW = 48  # up to which sorting by insertion is quicker
@@ -65,24 +64,3 @@ def needs_of(rows: Database, position: Ints, group_of: Ints, groups: int) -> Int
     """For each row and each group that has an item in it: the group, the row and the earliest position."""
     needs = np.empty((min(len(rows.item), groups * len(rows.period)), 3), np.int64)
     return needs[: _find_needs(rows, position, group_of, groups, needs)]
-
-
-@entry
-def _fill_tails(source: Database, chosen: Ints, position: Ints, earliest: Ints, rows: Database) -> int:
-    end = 0
-    for row in range(len(chosen)):
-        for place in span(source.start, chosen[row]):
-            rows.item[as_index(end)] = source.item[place]
-            rows.item_utility[as_index(end)] = source.item_utility[place]
-            end += position[source.item[place]] >= earliest[row]
-        rows.start[row + 1] = end
-    return end
-
-
-def tails_of(source: Database, chosen: Ints, position: Ints, earliest: Ints) -> Database:
-    """The chosen rows, each with its entries from its earliest position on."""
-    most = int((source.start[chosen + 1] - source.start[chosen]).sum())
-    start = np.zeros(len(chosen) + 1, np.int64)
-    rows = with_entries(source, chosen, start, np.empty(most, np.uint32), np.empty(most, np.int64))
-    end = _fill_tails(source, chosen, position, earliest, rows)
-    return rows._replace(item=rows.item[:end], item_utility=rows.item_utility[:end])

@@ -9,7 +9,7 @@ import numpy as np
 from toit_spark.search.data.database import is_sparse, sum_periods
 from toit_spark.search.data.model import Node, Rules
 from toit_spark.search.data.rules import has_pair_rule, required_support
-from toit_spark.search.driver.best_rows import near_subsets_ratio
+from toit_spark.search.driver.near_subsets import near_subsets_guess
 from toit_spark.search.toit.ranking import Ranking
 
 _FALL = 0.7  # of a careful guess. The other steps are powers of it
@@ -61,17 +61,16 @@ class Guesses:
         self._lowest = 0.5 / max(int(totals.sum()), 1)  # below every ratio that a set can have
         self._last_work = len(rows.item)
         self._level_work = int(np.square(np.diff(rows.start)).sum()) // 2  # of the top node's children
-        self._too_low = 0.0  # the last bold guess that was given up
+        self._too_low = 0.0  # the last guess that was given up
         self._enough = 0.0  # where k sets are expected
-        self._falling = (
-            _Phase.BOLD if is_sparse(len(rows.item), len(rows.period), len(opening.rank)) else _Phase.CAREFUL
-        )
+        may_fall_far = is_sparse(len(rows.item), len(rows.period), len(opening.rank))
+        self._falling = _Phase.BOLD if may_fall_far else _Phase.CAREFUL
         # Closed sets under a rule on pairs act as if they needed two transactions: see `frequent.py`.
         prunes_by_support = required_support(rules) > 1 or (rules.closed and has_pair_rule(rules))
         self._phase = _Phase.UNGUESSED if prunes_by_support and proven == math.inf else self._falling
         # The answer ends close to the best single items, or to the best rows' near subsets.
         is_unruled = self._phase != _Phase.UNGUESSED and not rules.closed and proven == math.inf
-        self._near = near_subsets_ratio(opening, rules, ranking.k) if is_unruled else 0.0
+        self._near = near_subsets_guess(opening, ranking.k, rules) if is_unruled else 0.0
         start = max(ranking.threshold, self._near) if proven == math.inf else 0.0
         self._wanted = start or math.inf  # the next climbing or bold guess
 
@@ -88,16 +87,17 @@ class Guesses:
         bold = max(self._wanted, math.sqrt(self._top * self._too_low))
         is_bold = self._phase == _Phase.BOLD and bold < careful
         ratio = bold if is_bold else careful
-        if ratio * _FALL < max(self._lowest, floor) and not (is_bold and self._too_low):
+        if ratio * _FALL < max(self._lowest, 0.0 if self._too_low else floor):
             ratio = floor  # the round after this one would be the last, so go there now
         ratio = max(ratio, floor, self._enough, self._near if self._near < self._top else 0.0)
         if not is_bold or ratio >= careful:
             return Guess(ratio)
-        return Guess(ratio, work, min(careful, math.sqrt(self._top * max(ratio, self._lowest))))
+        retreat = min(careful, math.sqrt(self._top * max(ratio, self._lowest)))
+        return Guess(ratio, work, retreat, 2 * self._level_work)  # with huge baskets, no round is cheap
 
     def gave_up(self, guess: Guess) -> None:
+        self._too_low, self._enough = max(guess.ratio, self._lowest), 0.0
         if self._phase == _Phase.BOLD:
-            self._too_low, self._enough = max(guess.ratio, self._lowest), 0.0
             self._wanted = self._top * _FALL**3
         elif reached := max(guess.ratio, self._ranking.threshold):
             self._phase, self._wanted = _Phase.CLIMBING, reached / _FALL**2
@@ -112,8 +112,9 @@ class Guesses:
             self._wanted = guess.ratio * max((guess.ratio / self._top) ** math.log(_GROWTH, growth), _FALL**3)
         else:  # after a climb, a lower guess has been too costly already
             self._phase = _Phase.CAREFUL
-        # An estimate that has just failed is not trusted for the next round, so the guess keeps falling.
-        self._enough = 0.0 if guess.ratio == self._enough else enough_for_k(self._ranking, guess.ratio)
+        # After an estimate that has just failed the next is lowered, so that the guess keeps falling.
+        caution = _FALL ** (1 / 4) if guess.ratio == self._enough else 1.0
+        self._enough = caution * enough_for_k(self._ranking, guess.ratio)
         self._top, self._last_work = guess.ratio, work
 
 

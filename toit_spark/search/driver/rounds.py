@@ -14,6 +14,7 @@ from toit_spark.search.data.model import Node
 from toit_spark.search.driver.guesses import Guess, Guesses, RoundBudget
 from toit_spark.search.driver.task import Task
 from toit_spark.search.driver.threads import Searcher
+from toit_spark.search.toit.kernel import KEEP_ORDER, SEARCH
 
 
 class Rounds:
@@ -48,18 +49,16 @@ class Rounds:
         self.guess, self._earlier_work = guess.ratio, searcher.work
 
         def is_worth_going_on() -> bool:
-            return (
-                budget.lasts(searcher.work - self._earlier_work, searcher.ranking.threshold) and may_go_on()
-            )
+            work = searcher.work - self._earlier_work
+            return budget.lasts(work, searcher.ranking.threshold) and may_go_on()
 
-        return searcher.run(
-            partial(open_task, self.task, searcher, guess.ratio), guess.ratio, is_worth_going_on
-        )
+        begin = partial(open_task, self.task, searcher, guess.ratio)
+        return searcher.run(begin, guess.ratio, is_worth_going_on)
 
 
 def open_task(task: Task, searcher: Searcher, guess: float) -> list[Node]:
     """The task's top node, narrowed to what can reach the guess; nothing if it has no Primary item."""
-    nodes = searcher.advance(task.opening, guess, work=0, keep_order=task.first_items is not None)
+    nodes = searcher.advance(task.opening, guess, 0, SEARCH if task.first_items is None else KEEP_ORDER)
     if not nodes or task.first_items is None:
         return nodes
     children = nodes[0].children[np.isin(nodes[0].log_item[nodes[0].children], task.first_items)]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from toit_spark.search.data.database import row_gains
-from toit_spark.search.data.indexing import places_of
-from toit_spark.search.data.model import FIRST_RANK, OPENING, PASSED_OVER, Columns, Database, Ints, Node
+from toit_spark.search.data.database import places_of, row_gains
+from toit_spark.search.data.model import NONE, Columns, Database, Ints, Node
+from toit_spark.search.data.ranks import FIRST_RANK, OPENING, PASSED_OVER
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,15 @@ def opening_node(rows: Database, prefix: Ints, log_item: Ints, rank: Ints) -> No
     return Node(prefix, rows, columns, np.append(log_item, -1), np.append(rank, OPENING), np.array([items]))
 
 
-def whole_search(rows: Database, prefix: Ints, items: int, barred: Ints | None = None) -> Task:
+def whole_search(rows: Database, prefix: Ints, items: int, barred: Ints = NONE) -> Task:
     """All sets that hold the prefix and no barred item, given the rows projected on the prefix."""
     rank = np.full(items, FIRST_RANK)
-    if barred is not None and len(barred):
-        rank[barred] = PASSED_OVER
-        rows = without_money(rows, barred)
-    return Task(opening_node(rows, prefix, np.arange(items), rank))
+    rank[barred] = PASSED_OVER
+    return Task(opening_node(without_money(rows, barred), prefix, np.arange(items), rank))
 
 
 def without_money(rows: Database, barred: Ints) -> Database:
     """Barred items may still show that a set is not closed, and must not loosen a bound."""
-    may_earn = places_of(barred, int(rows.item.max(initial=0))) < 0
-    return rows._replace(item_utility=rows.item_utility * may_earn[rows.item])
+    if len(barred) == 0:
+        return rows
+    return rows._replace(item_utility=rows.item_utility * (places_of(barred, rows) < 0)[rows.item])

@@ -11,7 +11,16 @@ from toit_spark.search.compiling.jit import entry
 from toit_spark.search.data.model import Cutoff, Node, Rules
 from toit_spark.search.data.scratch import scratch_for
 from toit_spark.search.driver.anchors import search_anchors
-from toit_spark.search.toit.kernel import Finds, Slice, explore, room_for_finds
+from toit_spark.search.toit.kernel import (
+    ABANDON,
+    EACH_CHILD,
+    RETURN_SOON,
+    SEARCH,
+    Finds,
+    Slice,
+    explore,
+    room_for_finds,
+)
 from toit_spark.search.toit.ranking import Ranking, found_sets
 
 _SLICE_WORK = 3_000_000  # 20 to 150 ms, after which a thread takes up the latest threshold
@@ -37,7 +46,7 @@ def run_slice(
 ) -> tuple[list[Node], list[int], Finds, int, int]:
     """The one way into the kernel, since a second would compile all of it again."""
     scratch = scratch_for(top, rules)
-    if limits.each_child:
+    if limits.mode >= EACH_CHILD:
         done, finds, nodes, work = search_anchors(top, rules, cutoff, limits, scratch)
         return [top][:0], done, finds, nodes, work
     finds = room_for_finds(top, limits.sets)
@@ -54,24 +63,20 @@ class Searcher:
         self._condition = threading.Condition()
         self._interrupt, self._reached = np.zeros(1, np.int64), np.zeros(1)
 
-    def advance(self, node: Node, guess: float, work: int, keep_order: bool = False) -> list[Node]:
+    def advance(self, node: Node, guess: float, work: int, mode: int = SEARCH) -> list[Node]:
         """Do one slice below a node, at least one child, and return what is left from the top down."""
         k = self.ranking.k
         sets = max(16 * k, 64) if k <= _SMALL_K else min(k // 8, 8192)
-        limits = Slice(guess, work, sets, k, keep_order, False, False, self._interrupt, self._reached)
+        limits = Slice(guess, work, sets, k, mode, self._interrupt, self._reached)
         stack, done, finds, nodes, work = run_slice(node, self.rules, self.ranking.cutoff, limits)
         if count := finds.counts[0]:
-            utilities, shelf_utilities, lengths = finds.figures[: 3 * count].reshape(count, 3).T
-            self.ranking.offer(
-                found_sets(finds.items[: finds.counts[1]], lengths, utilities, shelf_utilities)
-            )
+            utilities, shelves, lengths = finds.figures[: 3 * count].reshape(count, 3).T
+            self.ranking.offer(found_sets(finds.items[: finds.counts[1]], lengths, utilities, shelves))
             self._reached[0] = self.ranking.threshold
         with self._condition:
             self.nodes += nodes
             self.work += work
-        return [
-            left._replace(children=left.children[count:]) for left, count in zip(stack, done, strict=True)
-        ]
+        return [left._replace(children=left.children[n:]) for left, n in zip(stack, done, strict=True)]
 
     def run(self, begin: Callable[[], list[Node]], guess: float, may_go_on: Callable[[], bool]) -> bool:
         """Search the nodes that `begin` gives, and say whether that finished before `may_go_on` said no.
@@ -113,7 +118,7 @@ class _Round:
 
     def end(self) -> None:
         with self._condition:
-            self.over = True
+            self.over, self._interrupt[0] = True, ABANDON
             self._condition.notify_all()
 
     def work(self, begin: Callable[[], list[Node]] | None) -> None:
@@ -136,7 +141,7 @@ class _Round:
                     if self._idle == self._searcher.threads:
                         self.finished = True
                         return []
-                    self._interrupt[0] = 1
+                    self._interrupt[0] = RETURN_SOON
                     self._condition.wait()
                 self._idle -= 1
                 stack = [] if self.over else [self._spare.pop()]
@@ -145,7 +150,7 @@ class _Round:
                 self._condition.notify_all()
             if self.over:
                 return []
-            self._interrupt[0] = self._idle > len(self._spare)
+            self._interrupt[0] = RETURN_SOON * (self._idle > len(self._spare))
             return stack
 
 

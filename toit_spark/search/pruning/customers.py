@@ -1,8 +1,8 @@
 """--min-customers. Their number only falls as a set grows, and counting stops once it is enough."""
 
-from toit_spark.search.compiling.jit import inlined, loop, span
-from toit_spark.search.data.model import DROPPED, FIRST_RANK, Database, Node
-from toit_spark.search.data.remaining import Remaining, withdraw
+from toit_spark.search.compiling.jit import inlined, loop
+from toit_spark.search.data.model import Database, Ids, Node, as_int
+from toit_spark.search.data.ranks import DROPPED, FIRST_RANK, Remaining, withdraw
 from toit_spark.search.data.scratch import NarrowingScratch
 
 
@@ -19,29 +19,24 @@ def _is_new(customer: int, scratch: NarrowingScratch) -> bool:
     return True
 
 
-@loop
-def has_customers(rows: Database, needed: int, scratch: NarrowingScratch) -> bool:
-    """Whether so many different customers bought these rows."""
+@inlined
+def has_customers(rows: Database, holders: Ids, needed: int, scratch: NarrowingScratch) -> bool:
+    """Whether so many different customers bought these rows, or all rows if none is named."""
     scratch.stamps[-1] += 1
     count = 0
-    for customer in rows.customer:
-        count += _is_new(customer, scratch)
+    for place in range(len(holders) or len(rows.customer)):
+        count += _is_new(rows.customer[as_int(holders[place]) if len(holders) else place], scratch)
         if count == needed:
-            break
-    return needed == 1 or count == needed
+            return True
+    return needed == 1
 
 
 @loop
 def drop_unshared(node: Node, remaining: Remaining, needed: int, scratch: NarrowingScratch) -> None:
     """Drop the items of too few customers. None of them occurs wherever a qualifying set does."""
     for item in range(len(node.rank) if needed > 1 else 0):
-        scratch.stamps[-1] += 1
-        count = 0
-        for cell in span(node.columns.start, item):
-            count += _is_new(node.rows.customer[node.columns.row[cell]], scratch)
-            if count == needed:
-                break
-        if count < needed:
+        holders = node.columns.row[node.columns.start[item] : node.columns.start[item + 1]]
+        if len(holders) < needed or not has_customers(node.rows, holders, needed, scratch):
             if node.rank[item] >= FIRST_RANK:
                 withdraw(item, node.columns, remaining)
             node.rank[item] = DROPPED

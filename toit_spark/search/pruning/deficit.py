@@ -9,8 +9,11 @@ periods. These bounds count every row and every item that is Secondary anywhere.
 import numpy as np
 
 from toit_spark.search.compiling.jit import as_index, inlined, loop
+from toit_spark.search.data.bitmaps import RowHeads
 from toit_spark.search.data.model import Database, Floats, Ids, Ints, Rules, Threshold, as_bool
 from toit_spark.search.data.scratch import DeficitScratch
+
+_Rows = Database | RowHeads
 
 
 @loop
@@ -54,13 +57,7 @@ def least_cost(
 
 @inlined
 def least_deficit(
-    row_period: Ids,
-    row_support: Ints,
-    holders: Ids,
-    rules: Rules,
-    threshold: Threshold,
-    precise: bool,
-    scratch: DeficitScratch,
+    rows: _Rows, holders: Ids, rules: Rules, threshold: Threshold, precise: bool, scratch: DeficitScratch
 ) -> float:
     """What a set lacks at least if it occurs only in the rows `holders`, and earns at most scratch.bound.
 
@@ -72,11 +69,11 @@ def least_deficit(
     bound = support = unavoidable = 0
     for place in range(as_index(len(holders))):
         row = holders[place]
-        goes_on = int(row_period[row] == period)
-        period = int(row_period[row])
+        goes_on = int(rows.period[row] == period)
+        period = int(rows.period[row])
         last += 1 - goes_on
         bound = bound * goes_on + (bounds[place] if certain[place] else max(bounds[place], 0))
-        support = support * goes_on + row_support[row]
+        support = support * goes_on + rows.support[row]
         unavoidable = unavoidable * goes_on | certain[place]
         deficits[as_index(last)] = threshold.share[as_index(period)] - bound
         supports[as_index(last)] = support
@@ -109,6 +106,6 @@ def least_deficit(
 
 @inlined
 def deficits_are_covered(
-    rows: Database, holders: Ids, rules: Rules, threshold: Threshold, scratch: DeficitScratch
+    rows: _Rows, holders: Ids, rules: Rules, threshold: Threshold, scratch: DeficitScratch
 ) -> bool:
-    return least_deficit(rows.period, rows.support, holders, rules, threshold, as_bool(False), scratch) <= 0
+    return least_deficit(rows, holders, rules, threshold, as_bool(False), scratch) <= 0

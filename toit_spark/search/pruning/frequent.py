@@ -6,22 +6,10 @@ of β's rows in place of α's long and scattered ones.
 
 from toit_spark.search.bundles.neighbours import mark_neighbours, may_join
 from toit_spark.search.compiling.jit import as_index, inlined, loop, span, step
-from toit_spark.search.data.merging import copy_row_head
-from toit_spark.search.data.model import (
-    ABSENT,
-    ADDABLE,
-    CLOSURE_ONLY,
-    DROPPED,
-    PASSED_OVER,
-    UNLIMITED,
-    BundleRules,
-    Columns,
-    Node,
-    Rules,
-    as_bool,
-    as_int,
-)
-from toit_spark.search.data.prefetch import entries_of, fetch_ahead, fetch_items_ahead
+from toit_spark.search.data.merging import end_row
+from toit_spark.search.data.model import UNLIMITED, BundleRules, Columns, Node, Rules, as_bool, as_int
+from toit_spark.search.data.prefetch import entries_of, fetch_ahead
+from toit_spark.search.data.ranks import ABSENT, ADDABLE, CLOSURE_ONLY, DROPPED, PASSED_OVER
 from toit_spark.search.data.rules import has_pair_rule, required_support
 from toit_spark.search.data.scratch import FrequentScratch
 
@@ -45,7 +33,7 @@ def _count_row(parent: Node, cell: int, whole: bool, listed: int, scratch: Frequ
 def _count_column(parent: Node, child: int, whole: bool, scratch: FrequentScratch) -> int:
     listed = 0
     for cell in span(parent.columns.start, child):
-        fetch_items_ahead(parent.rows, parent.columns, cell, whole)
+        fetch_ahead(parent.rows, parent.columns, cell, whole)
         listed = _count_row(parent, as_int(cell), whole, as_int(listed), scratch)
     return listed
 
@@ -69,15 +57,14 @@ def _copy_rows(parent: Node, child: int, missing: int, whole: bool, scratch: Fre
             addable += role == ADDABLE
             gains += max(utility, 0) * (role == ADDABLE)
         earned = source.prefix_utility[row] + cells.utility[cell]
-        copy_row_head(source, row, rows, count)
-        rows.prefix_utility[as_index(count)], columns.utility[as_index(count)] = earned, 0
+        end_row(source, row, rows, count, end, earned)
+        columns.utility[as_index(count)] = 0
         columns.row[as_index(count)], columns.tail[as_index(count)] = count, end - first
         columns.bound[as_index(count)] = min(cells.bound[cell], max(earned + gains, 0))
         full_cells[as_index(full)] = cell
         full += (addable == items) & (full + 1 < len(full_cells))
         end = end if addable >= missing else first
         count += addable >= missing
-        rows.start[as_index(count)] = end
     columns.start[child], columns.start[child + 1], scratch.counts[1] = 0, count, full
     return count
 

@@ -13,7 +13,7 @@ from toit_spark.search.data.bitmaps import LookaheadScratch, words_for
 from toit_spark.search.data.model import MARGIN, Ids, Ints, Node, Rules, Threshold, as_bool, as_int
 from toit_spark.search.data.rules import required_support
 from toit_spark.search.data.scratch import DeficitScratch
-from toit_spark.search.pruning.deficit import least_deficit
+from toit_spark.search.pruning.deficit import deficits_are_covered, least_deficit
 from toit_spark.search.pruning.lookahead_candidates import (
     add_candidate,
     fill_first_level,
@@ -121,15 +121,11 @@ def _descend(
             newest, scratch.order[as_index(turn)], candidate, depth, width, room - 1, scratch, deficit.bound
         )
         scratch.work[0] += held
-        holders = scratch.holders[:held]
         candidates.is_primary[as_index(candidate)] = (
             most >= needed
             and added * (1 + MARGIN) >= lacking
             and length + count - turn >= rules.min_length
-            and least_deficit(
-                scratch.period, scratch.ones, holders, rules, threshold, as_bool(False), deficit
-            )
-            <= 0
+            and deficits_are_covered(scratch.rows, scratch.holders[:held], rules, threshold, deficit)
         )
     depth += 1
     levels.next[depth], levels.end[depth], levels.length[depth] = first, first + count, length
@@ -151,14 +147,12 @@ def _visit(
         return _NOTHING
 
     # Bounds that read no cell of the frequent candidates: their pooled gains, less those that are forgone.
-    most, needed = _earnings(transactions, earned, threshold, scratch.period, deficit.bound)
+    most, needed = _earnings(transactions, earned, threshold, scratch.rows.period, deficit.bound)
     if len(rules.bundles.shelves):
         needed = max(needed, threshold.ratio * _least_shelf(newest, depth, count, support, rules, scratch))
     if most + gains < needed:
         return _NOTHING
-    lacking = least_deficit(
-        scratch.period, scratch.ones, transactions, rules, threshold, as_bool(True), deficit
-    )
+    lacking = least_deficit(scratch.rows, transactions, rules, threshold, as_bool(True), deficit)
     if depth and room < 0 and gains >= lacking:
         gains -= forgone_gains(newest, depth, count, support, minimum, scratch)
     if most + gains < needed or gains < lacking:
@@ -167,14 +161,10 @@ def _visit(
     # The set itself, and then su.
     order_by_support(count, minimum, support, scratch)
     count, length = count - everywhere, length + everywhere
-    lacking -= _absorb(scratch.order[count : count + everywhere], transactions, earned, width, scratch) * (
-        1 + MARGIN
-    )
-    if (
-        lacking <= 0
-        and length >= rules.min_length
-        and _pays(transactions, earned, needed, threshold, scratch.period)
-    ):
+    absorbed = scratch.order[count : count + everywhere]
+    lacking -= _absorb(absorbed, transactions, earned, width, scratch) * (1 + MARGIN)
+    may_count = lacking <= 0 and length >= rules.min_length
+    if may_count and _pays(transactions, earned, needed, threshold, scratch.rows.period):
         return _FOUND
     return _descend(place, count, length, needed, lacking, rules, threshold, scratch, deficit)
 
@@ -193,9 +183,9 @@ def may_hold_a_set(
     """False only if β does not qualify, alone or with some of `items`. `part` comes from `frequent_part`."""
     rows, count, levels = part.rows, len(part.columns.row), scratch.levels
     width = as_int(0)
-    for row in range(min(count, len(scratch.period) + 1)):
+    for row in range(min(count, len(scratch.rows.period) + 1)):
         width += min(rows.support[row], required_support(rules))
-    if width > len(scratch.period) or (len(items) + 1) * max(width, 64) > len(scratch.utility):
+    if width > len(scratch.rows.period) or (len(items) + 1) * max(width, 64) > len(scratch.utility):
         return True
     if width < required_support(rules):
         return False

@@ -44,8 +44,9 @@ def fill_first_level(
                 set_bit(scratch.bitmap, number * words, bit)
                 scratch.utility[as_index(number * width + bit)] = rows.item_utility[entry] * (copy == 0)
             set_bit(scratch.bitmap, 0, bit)
-            scratch.utility[bit], scratch.period[bit], scratch.transaction[bit] = 0, rows.period[row], bit
+            scratch.utility[bit], scratch.transaction[bit] = 0, bit
             scratch.earned[bit] = rows.prefix_utility[row] * (copy == 0)
+            scratch.rows.period[bit] = rows.period[row]
             bit += 1
 
 
@@ -60,9 +61,8 @@ def project_bits(newest: int, depth: int, width: int, scratch: LookaheadScratch)
         for _ in range(count_ones(bits)):
             bit = 64 * word + lowest_one(bits)
             bits &= bits - 1
-            scratch.transaction[as_index(below + support)] = transaction = scratch.transaction[
-                as_index(above + bit)
-            ]
+            transaction = scratch.transaction[as_index(above + bit)]
+            scratch.transaction[as_index(below + support)] = transaction
             earned = scratch.earned[as_index(above + bit)] + scratch.utility[as_index(column + transaction)]
             scratch.earned[as_index(below + support)], scratch.bit_below[as_index(bit)] = earned, support
             support += 1
@@ -130,8 +130,7 @@ def add_candidate(
     Returns its support, the most that it and those after it add, and its su, whose terms are in `bounds`.
     """
     candidates, bitmap, below = scratch.candidates, scratch.bitmap, (depth + 1) * width
-    one = candidates.first_word[newest]
-    two = candidates.first_word[other]
+    one, two = candidates.first_word[newest], candidates.first_word[other]
     target = candidates.first_word[candidate]
     candidates.number[candidate] = candidates.number[other]
     column = candidates.number[other] * width
@@ -190,4 +189,4 @@ def forgone_gains(
                 its_share = min(its_share, shares[as_index(bit)])
         if its_share < np.inf:
             shares[as_index(poorest)] += scratch.frequent_gains[place]
-    return least_cost(support, least, 0.0, as_bool(True), shares, scratch.ones)
+    return least_cost(support, least, 0.0, as_bool(True), shares, scratch.rows.support)

@@ -1,32 +1,20 @@
 """What a freshly projected node can settle before it branches. The paper has none of these steps."""
 
-from toit_spark.search.compiling.jit import loop, span
+from toit_spark.search.compiling.jit import inlined, loop, span
 from toit_spark.search.data.exact import largest
-from toit_spark.search.data.model import (
-    DROPPED,
-    FIRST_RANK,
-    PASSED_OVER,
-    Columns,
-    Database,
-    Ints,
-    Node,
-    Rules,
-    Threshold,
-)
-from toit_spark.search.data.remaining import Remaining, withdraw
+from toit_spark.search.data.model import Ints, Node, Rules, Threshold
+from toit_spark.search.data.ranks import DROPPED, FIRST_RANK, PASSED_OVER, Remaining, withdraw
 from toit_spark.search.data.scratch import DeficitScratch, NarrowingScratch
 from toit_spark.search.pruning.deficit import deficits_are_covered
 
 _GREATEST_LOSS = -(2**63 - 1)
 
 
-@loop
-def _is_indispensable(
-    item: int, rows: Database, columns: Columns, remaining: Remaining, threshold: Threshold
-) -> bool:
+@inlined
+def _is_indispensable(item: int, node: Node, remaining: Remaining, threshold: Threshold) -> bool:
     """Whether no period is a witness without this item, which every row holds."""
-    first = columns.start[item]
-    bound = 0
+    rows, columns = node.rows, node.columns
+    first, bound = columns.start[item], 0
     for row in range(len(rows.period)):
         if row > 0 and rows.period[row] != rows.period[row - 1]:
             bound = 0
@@ -38,89 +26,76 @@ def _is_indispensable(
 
 
 @loop
-def absorb(
-    rows: Database,
-    columns: Columns,
-    remaining: Remaining,
-    rank: Ints,
-    closed: bool,
-    threshold: Threshold,
-    scratch: NarrowingScratch,
-) -> int:
+def absorb(node: Node, remaining: Remaining, closed: bool, threshold: Threshold, absorbed: Ints) -> int:
     """Move into the prefix the items of all rows that every qualifying set below holds. Returns how many."""
-    count = 0
+    rows, columns, rank, count = node.rows, node.columns, node.rank, 0
     for item in range(len(rank)):
         first = columns.start[item]
         if rank[item] < FIRST_RANK or columns.start[item + 1] - first < len(rows.period):
             continue
-        if closed or _is_indispensable(item, rows, columns, remaining, threshold):
+        if closed or _is_indispensable(item, node, remaining, threshold):
             withdraw(item, columns, remaining)
             for row in range(len(rows.period)):
                 rows.prefix_utility[row] += columns.utility[first + row]
             rank[item] = DROPPED
-            scratch.absorbed[count] = item
+            absorbed[count] = item
             count += 1
     return count
 
 
+@inlined
+def list_addable(node: Node, row: int, groups: Ints, scratch: NarrowingScratch) -> tuple[int, int, int]:
+    """List what a row's addable items earn; under --across, only the best of each group.
+
+    Returns how many they are, how many of them gain, and their gains.
+    """
+    rows, utilities, count = node.rows, scratch.addable_utility, 0
+    for entry in span(rows.start, row):
+        item, utility = rows.item[entry], rows.item_utility[entry]
+        if node.rank[item] >= FIRST_RANK:
+            if len(groups):
+                group = groups[node.log_item[item]]
+                mark = scratch.group_mark[group]
+                if mark:
+                    utilities[mark - 1] = max(utilities[mark - 1], utility)
+                    continue
+                scratch.group_mark[group] = count + 1
+            utilities[count] = utility
+            count += 1
+    if len(groups):
+        for entry in span(rows.start, row):
+            scratch.group_mark[groups[node.log_item[rows.item[entry]]]] = 0
+    gainful = gains = 0
+    for utility in utilities[:count]:
+        gainful, gains = gainful + (utility > 0), gains + max(utility, 0)
+    return count, gainful, gains
+
+
 @loop
-def cap_gains(
-    rows: Database, rank: Ints, missing: int, room: int, remaining: Remaining, scratch: NarrowingScratch
-) -> None:
-    """Bound each row by its best items, of which a set adds at least `missing` and at most `room`."""
-    utilities = scratch.addable_utility
-    for row in range(len(rows.period)):
-        if room == 0:
-            remaining.most[row] = remaining.most_but_one[row] = 0
-        elif remaining.items[row] >= room or remaining.items[row] >= missing > 1:
-            count = gainful = 0
-            for entry in span(rows.start, row):
-                if rank[rows.item[entry]] >= FIRST_RANK:
-                    utilities[count] = rows.item_utility[entry]
-                    count += 1
-                    gainful += rows.item_utility[entry] > 0
+def cap_gains(node: Node, remaining: Remaining, room: int, rules: Rules, scratch: NarrowingScratch) -> None:
+    """Bound each row by its best items, of which a set adds at most `room`, and enough for its length."""
+    missing, groups = rules.min_length - len(node.prefix), rules.bundles.groups
+    for row in range(len(node.rows.period)):
+        if len(groups) or remaining.items[row] >= room or remaining.items[row] >= missing > 1:
+            count, gainful, others = list_addable(node, row, groups, scratch)
+            utilities, last = scratch.addable_utility[:count], 0
             if gainful < missing <= count:  # the set must take some losses too
-                others, last = largest(utilities[:count], missing, _GREATEST_LOSS, scratch.heap)
+                others, last = largest(utilities, missing, _GREATEST_LOSS, scratch.heap)
             elif count >= room:
-                others, last = largest(utilities[:count], room, 0, scratch.heap)
-            else:
-                continue
+                others, last = largest(utilities, room, 0, scratch.heap)
             remaining.most_but_one[row], remaining.most[row] = others, others + last
 
 
 @loop
-def cap_by_group(node: Node, groups: Ints, remaining: Remaining, scratch: NarrowingScratch) -> None:
-    """Under --across, bound each row by the best item of each group."""
-    rows, best = node.rows, scratch.group_gain
-    for row in range(len(rows.period) if len(groups) else 0):
-        most = 0
-        for entry in span(rows.start, row):
-            group = groups[node.log_item[rows.item[entry]]]
-            if node.rank[rows.item[entry]] >= FIRST_RANK and rows.item_utility[entry] > best[group]:
-                most, best[group] = most + rows.item_utility[entry] - best[group], rows.item_utility[entry]
-        for entry in span(rows.start, row):
-            best[groups[node.log_item[rows.item[entry]]]] = 0
-        remaining.most[row] = min(remaining.most[row], most)
-        remaining.most_but_one[row] = min(remaining.most_but_one[row], most)
-
-
-@loop
 def drop_unaffordable(
-    rows: Database,
-    columns: Columns,
-    remaining: Remaining,
-    rank: Ints,
-    rules: Rules,
-    threshold: Threshold,
-    scratch: DeficitScratch,
+    node: Node, remaining: Remaining, rules: Rules, threshold: Threshold, scratch: DeficitScratch
 ) -> None:
     """Drop the items whose rows cannot give a set its minimum support and periods at the threshold.
 
     The bound depends on the rows alone, so an item that would show a qualifying set not to be closed stays.
     """
-    bounds, certain = scratch.bound, scratch.certain
-    for row in range(len(rows.period)):
-        certain[row] = 0
+    rows, columns, rank, bounds = node.rows, node.columns, node.rank, scratch.bound
+    scratch.certain[: len(rows.period)].fill(0)
     while True:
         kept = dropped = 0
         for item in range(len(rank)):
@@ -142,20 +117,13 @@ def drop_unaffordable(
 
 
 @loop
-def can_be_closed(
-    rows: Database,
-    columns: Columns,
-    remaining: Remaining,
-    rank: Ints,
-    threshold: Threshold,
-    scratch: NarrowingScratch,
-) -> bool:
+def can_be_closed(node: Node, remaining: Remaining, threshold: Threshold, scratch: NarrowingScratch) -> bool:
     """Whether a set here can occur, for each item passed over, in some row without that item.
 
     If all such rows lie in periods with a deficit, the set must pay at least the smallest of them.
     """
-    affordable, row_count = scratch.affordable, len(rows.period)
-    surplus, first = 0.0, 0
+    rows, columns, rank, affordable = node.rows, node.columns, node.rank, scratch.affordable
+    row_count, surplus, first = len(rows.period), 0.0, 0
     while first < row_count:
         period, end, bound = rows.period[first], first, 0
         while end < row_count and rows.period[end] == period:

@@ -1,15 +1,14 @@
 """The two places where the kernel leaves Algorithm 2 to prune: before it builds β's node, and after."""
 
 from toit_spark.search.compiling.jit import inlined, step
-from toit_spark.search.data.bitmaps import LookaheadScratch
-from toit_spark.search.data.model import FIRST_RANK, Cutoff, Node, Rules, Threshold
-from toit_spark.search.data.remaining import Remaining
+from toit_spark.search.data.model import Cutoff, Node, Rules, Threshold
+from toit_spark.search.data.ranks import FIRST_RANK, Remaining, length_with
 from toit_spark.search.data.rules import has_pair_rule, required_support
-from toit_spark.search.data.scratch import DeficitScratch, FrequentScratch, NarrowingScratch
+from toit_spark.search.data.scratch import DeficitScratch, NarrowingScratch, Scratch
 from toit_spark.search.pruning.customers import drop_unshared
 from toit_spark.search.pruning.frequent import frequent_part, keep_closing, keep_frequent
 from toit_spark.search.pruning.lookahead import may_hold_a_set
-from toit_spark.search.pruning.narrowing import cap_by_group, cap_gains, drop_unaffordable
+from toit_spark.search.pruning.narrowing import cap_gains, drop_unaffordable
 from toit_spark.search.pruning.ties import compare_best, room_to_win_a_tie
 
 
@@ -19,20 +18,13 @@ def counts_first(rules: Rules) -> bool:
 
 
 @step
-def count_first(
-    parent: Node,
-    child: int,
-    length: int,
-    rules: Rules,
-    threshold: Threshold,
-    frequent: FrequentScratch,
-    lookahead: LookaheadScratch,
-    deficit: DeficitScratch,
-) -> int:
+def count_first(parent: Node, child: int, rules: Rules, threshold: Threshold, scratch: Scratch) -> int:
     """Copy β's rows with the items that are frequent there, and look ahead below them.
 
     Returns the number of rows for `frequent_part`, or 0 if no set at or below β can qualify.
     """
+    frequent, lookahead, deficit = scratch.frequent, scratch.lookahead, scratch.primary.deficit
+    length = length_with(parent, child)
     count = keep_frequent(parent, child, length, rules, frequent)
     if count and required_support(rules) > 1:
         part, addable = frequent_part(parent, count, frequent), frequent.addable[: frequent.counts[0]]
@@ -58,24 +50,23 @@ def may_improve(
 
     It may do so by its ratio, or else by the tie order. No such set has a shelf below `least_shelf`.
     """
-    length, rows, rank = len(node.prefix), node.rows, node.rank
-    missing, room = rules.min_length - length, rules.max_length - length
-    drop_unshared(node, remaining, rules.min_customers, scratch)
-    cap_gains(rows, rank, missing, room, remaining, scratch)
-    cap_by_group(node, rules.bundles.groups, remaining, scratch)
-    if required_support(rules) > 1:
-        drop_unaffordable(rows, node.columns, remaining, rank, rules, threshold, deficit)
-    addable = 0
-    for item_rank in rank:
-        addable += item_rank >= FIRST_RANK
-    if addable == 0 or room <= 0 or addable < missing:
+    missing, room = rules.min_length - len(node.prefix), rules.max_length - len(node.prefix)
+    if room <= 0:
         return False
-    sign = compare_best(rows, remaining, addable, least_shelf, rules, cutoff)
+    drop_unshared(node, remaining, rules.min_customers, scratch)
+    cap_gains(node, remaining, room, rules, scratch)
+    if required_support(rules) > 1:
+        drop_unaffordable(node, remaining, rules, threshold, deficit)
+    addable = 0
+    for rank in node.rank:
+        addable += rank >= FIRST_RANK
+    if addable < max(missing, 1):
+        return False
+    sign = compare_best(node.rows, remaining, addable, least_shelf, rules, cutoff)
     if sign != 0:
         return sign > 0
-    room = min(room, room_to_win_a_tie(node, rules.bundles.groups, cutoff, scratch.group_gain))
-    if room <= 0 or room < missing:
+    room = min(room, room_to_win_a_tie(node, rules.bundles.groups, cutoff, scratch.group_mark))
+    if room < max(missing, 1):
         return False
-    cap_gains(rows, rank, missing, room, remaining, scratch)
-    cap_by_group(node, rules.bundles.groups, remaining, scratch)
-    return compare_best(rows, remaining, addable, least_shelf, rules, cutoff) >= 0
+    cap_gains(node, remaining, room, rules, scratch)
+    return compare_best(node.rows, remaining, addable, least_shelf, rules, cutoff) >= 0

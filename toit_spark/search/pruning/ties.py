@@ -4,8 +4,8 @@ import numpy as np
 
 from toit_spark.search.compiling.jit import loop, step
 from toit_spark.search.data.exact import comes_first, compare_ratios
-from toit_spark.search.data.model import FIRST_RANK, UNLIMITED, Cutoff, Database, Ints, Node, Rules
-from toit_spark.search.data.remaining import Remaining
+from toit_spark.search.data.model import UNLIMITED, Cutoff, Database, Ints, Node, Rules
+from toit_spark.search.data.ranks import FIRST_RANK, Remaining
 
 
 @loop

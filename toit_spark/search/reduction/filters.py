@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toit_spark.search.compiling.jit import as_index, entry, inlined, loop
-from toit_spark.search.data.database import empty_rows, first_rows
-from toit_spark.search.data.merging import copy_row_head, merge_duplicate
-from toit_spark.search.data.model import Database, Flags, Ids, Ints, as_int
+from toit_spark.search.data.database import empty_rows, first_rows, holding_all
+from toit_spark.search.data.merging import end_row, merge_duplicate, merge_table
+from toit_spark.search.data.model import NONE, Database, Flags, Ids, Ints, as_int
 
 _NO_PAIR, _IN_A_PAIR, _WHOLE = 0, 1, 2
 _SCATTER = 0x2545F491  # odd, and small enough that no product leaves 64 bits
@@ -32,11 +32,8 @@ def _code(item: int) -> int:
 def _place(code: int, other: int, words: Ints) -> tuple[int, int]:
     """The word and the bits of the pair of two items' codes."""
     mixed = (code | 1) * (other | 1)
-    bits = (
-        as_int(1) << (mixed >> 8 & 31)
-        | as_int(1) << 31 + (mixed >> 13 & 31)
-        | as_int(1) << (mixed >> 18 & 31) + 16
-    )
+    low, middle, high = mixed >> 8 & 31, (mixed >> 18 & 31) + 16, (mixed >> 13 & 31) + 31
+    bits = as_int(1) << low | as_int(1) << middle | as_int(1) << high
     return as_index(mixed >> 26 & len(words) - 1), bits
 
 
@@ -63,16 +60,10 @@ def line_filter(items: int, keys: Ints, whole: Ints) -> LineFilter:
     return kept
 
 
-def items_kept(kept: LineFilter) -> Ints:
-    return np.flatnonzero(kept.role)
-
-
 @loop
-def _mark_lines(
-    items: Ids, kept: LineFilter, closing: LineFilter, is_kept: Flags, places: Ints, codes: Ints
-) -> int:
-    """Mark a row's lines that stay, and count those that a set can hold. The last two arrays are scratch."""
-    count = usable = 0
+def _mark_lines(items: Ids, kept: LineFilter, closing: LineFilter, is_kept: Flags, scratch: Ints) -> int:
+    """Mark a row's lines that stay, and count those that a set can hold."""
+    places, codes, count, usable = scratch[0], scratch[1], 0, 0
     for place in range(len(items)):
         role = kept.role[items[place]]
         is_kept[place] = role == _WHOLE
@@ -101,28 +92,25 @@ def _filter_rows(
     source: Database, kept: LineFilter, closing: LineFilter, missing: int, table: Ints
 ) -> Database:
     rows = empty_rows(len(source.period), len(source.item) + 1, len(source.customer) > 0)
-    longest = len(kept.role) + 1
-    is_kept = np.empty(longest, np.uint8)
-    places = np.empty(longest, np.int64)
-    codes = np.empty(longest, np.int64)
+    is_kept, scratch = np.empty(len(kept.role) + 1, np.uint8), np.empty((2, len(kept.role) + 1), np.int64)
     count = rows.start[0] = 0
     for row in range(len(source.period)):
         first, end = source.start[row], rows.start[count]
         items = source.item[first : source.start[row + 1]]
-        if _mark_lines(items, kept, closing, is_kept, places, codes) >= missing:
+        if _mark_lines(items, kept, closing, is_kept, scratch) >= missing:
             for place in range(len(items)):
                 rows.item[as_index(end)] = items[place]
                 rows.item_utility[as_index(end)] = source.item_utility[first + place]
                 end += is_kept[place]
-            copy_row_head(source, row, rows, count)
-            rows.prefix_utility[count], rows.start[count + 1] = source.prefix_utility[row], end
+            end_row(source, row, rows, count, end, source.prefix_utility[row])
             count += not merge_duplicate(rows, count, table)
     return first_rows(rows, count)
 
 
 class Reduction(NamedTuple):
-    """What is done to each block of rows, once they are projected on the --containing items."""
+    """What is done to each block of rows before the search."""
 
+    required: Ints = NONE  # the --containing items, on which the rows are projected
     missing: int = 0  # the fewest items that a set adds to those
     keeps_customers: bool = False
     # Filters in turn. The second of each also keeps, for closed sets, the lines that have two partners among
@@ -132,6 +120,10 @@ class Reduction(NamedTuple):
     def then(self, kept: LineFilter, closing: LineFilter | None = None) -> "Reduction":
         return self._replace(filters=(*self.filters, (kept, closing or kept._replace(role=kept.role[:0]))))
 
+    @property
+    def cuts(self) -> bool:
+        return len(self.required) + len(self.filters) > 0
+
     def items(self, count: int) -> NDArray[np.bool_]:
         """Which of the log's items may keep a line."""
         stays = np.ones(count, np.bool_)
@@ -140,9 +132,7 @@ class Reduction(NamedTuple):
         return stays
 
     def apply(self, rows: Database) -> Database:
-        rows = rows if self.keeps_customers else rows._replace(customer=rows.customer[:0])
+        rows = holding_all(rows if self.keeps_customers else rows._replace(customer=NONE), self.required)
         for kept, closing in self.filters:
-            rows = _filter_rows(
-                rows, kept, closing, self.missing, np.full(2 << len(rows.period).bit_length(), -1)
-            )
+            rows = _filter_rows(rows, kept, closing, self.missing, merge_table(rows))
         return rows

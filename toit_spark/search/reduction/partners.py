@@ -13,20 +13,11 @@ import numpy as np
 
 from toit_spark.search.bundles.pairs import pair_keys
 from toit_spark.search.compiling.jit import entry, loop, span
-from toit_spark.search.data.database import distinct
 from toit_spark.search.data.exact import threshold_at
-from toit_spark.search.data.model import (
-    DROPPED,
-    FIRST_RANK,
-    MARGIN,
-    Database,
-    Flags,
-    Ints,
-    Node,
-    Rules,
-    Threshold,
-)
+from toit_spark.search.data.model import MARGIN, NONE, Database, Flags, Ints, Node, Rules, Threshold
+from toit_spark.search.data.ranks import DROPPED, FIRST_RANK
 from toit_spark.search.data.scratch import secondary_scratch
+from toit_spark.search.data.spans import distinct
 from toit_spark.search.driver.rounds import open_task
 from toit_spark.search.driver.task import Task, opening_node
 from toit_spark.search.driver.threads import Searcher
@@ -44,8 +35,8 @@ class Survivors(NamedTuple):
 
 
 def add_survivors(parts: list[Survivors]) -> Survivors:
-    none = Survivors(np.empty(0, np.int64), np.empty(0, np.int64))
-    return Survivors._make(distinct(np.concatenate(column)) for column in zip(none, *parts, strict=True))
+    columns = zip(Survivors(NONE, NONE), *parts, strict=True)
+    return Survivors._make(distinct(np.concatenate(column)) for column in columns)
 
 
 @loop
@@ -60,13 +51,11 @@ def _reaches_alone(top: Node, child: int, threshold: Threshold) -> bool:
 def _list_partners(top: Node, rules: Rules, ratio: float, is_whole: Flags, first: Ints, second: Ints) -> int:
     """Pair each Primary item with the items that are Secondary below it. Returns the number of pairs."""
     threshold, scratch = threshold_at(ratio, rules.period_totals), secondary_scratch(top, rules)
-    length, found, count = len(top.prefix) + 1, scratch.found, 0
+    may_be_alone, found, count = len(top.prefix) + 1 >= rules.min_length, scratch.found, 0
     for child in top.children:
-        partners = found.items[: max(select_secondary(top, child, length, rules, threshold, scratch), 0)]
+        partners = found.items[: max(select_secondary(top, child, rules, threshold, scratch), 0)]
         has_room = count + len(partners) <= len(first)
-        is_whole[child] |= not has_room or (
-            length >= rules.min_length and _reaches_alone(top, child, threshold)
-        )
+        is_whole[child] |= not has_room or (may_be_alone and _reaches_alone(top, child, threshold))
         for partner in partners:
             found.weight[partner] = 0
             if has_room:
@@ -89,7 +78,7 @@ def survivors_of(rows: Database, prefix: Ints, rules: Rules, may_count: Ints, ra
         period=np.zeros_like(rows.period),
         prefix_utility=np.maximum(rows.prefix_utility, 0),
         item_utility=np.maximum(rows.item_utility, 0),
-        customer=rows.customer[:0],
+        customer=NONE,
     )
     counts = np.bincount(rows.item, minlength=int(may_count.max(initial=0)) + 1)
     rank = np.full(len(counts), DROPPED)
@@ -98,10 +87,8 @@ def survivors_of(rows: Database, prefix: Ints, rules: Rules, may_count: Ints, ra
     ratio *= 1 - MARGIN  # the search has a margin of its own, and must find nothing within it
     searcher = Searcher(rules, Ranking(1, cutoff_at(Fraction(0))), 1)
     for top in open_task(task, searcher, ratio):
-        is_whole, (first, second) = (
-            np.zeros(len(top.rank), np.uint8),
-            np.empty((2, len(rows.item) // _LINES_TO_A_PAIR), np.int64),
-        )
+        is_whole = np.zeros(len(top.rank), np.uint8)
+        first, second = np.empty((2, len(rows.item) // _LINES_TO_A_PAIR), np.int64)
         count = _list_partners(top, rules, ratio, is_whole, first, second)
         return Survivors(top.log_item[is_whole > 0], pair_keys(first[:count], second[:count]))
     return add_survivors([])

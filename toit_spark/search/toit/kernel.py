@@ -12,18 +12,8 @@ from toit_spark.search.bundles.rules import apply_pair_rule, with_confidence
 from toit_spark.search.bundles.shelves import shelf_totals
 from toit_spark.search.compiling.jit import loop, step
 from toit_spark.search.data.exact import beats, threshold_at
-from toit_spark.search.data.model import (
-    FIRST_RANK,
-    OPENING,
-    Cutoff,
-    Database,
-    Floats,
-    Ints,
-    Node,
-    Rules,
-    Threshold,
-    as_int,
-)
+from toit_spark.search.data.model import Cutoff, Floats, Ints, Node, Rules, Threshold, as_int
+from toit_spark.search.data.ranks import FIRST_RANK, OPENING
 from toit_spark.search.data.rules import admits, required_support
 from toit_spark.search.data.scratch import Scratch
 from toit_spark.search.pruning.customers import has_customers
@@ -31,11 +21,23 @@ from toit_spark.search.pruning.frequent import frequent_part
 from toit_spark.search.pruning.narrowing import absorb, can_be_closed
 from toit_spark.search.pruning.steps import count_first, counts_first, may_improve
 from toit_spark.search.toit.primary import order_items, primary_items
-from toit_spark.search.toit.projection import count_entries, project, renumber, sort_rows, transpose
+from toit_spark.search.toit.projection import (
+    count_entries,
+    project,
+    renumber,
+    room_by_item,
+    sort_rows,
+    transpose,
+)
 from toit_spark.search.toit.secondary import select_secondary
 
 _NODE_WORK = 200  # what a node costs beside its entries, counted in entries
 _LEAST_WORK = 30_000  # done before a call heeds a request to return
+
+# What a slice does with its top node. KEEP_ORDER opens it without re-ordering its items or reporting its own
+# set. In the last two its children are anchors (see `anchors.py`), whose sets may have to be disjoint.
+SEARCH, KEEP_ORDER, EACH_CHILD, EACH_CHILD_DISJOINT = range(4)
+RETURN_SOON, ABANDON = 1, 2  # the second leaves even a node half built, so that its round proves nothing
 
 
 class Slice(NamedTuple):
@@ -45,10 +47,8 @@ class Slice(NamedTuple):
     work: int
     sets: int
     k: int
-    keep_order: bool  # open the node without re-ordering its items or reporting its own set
-    each_child: bool  # the top node's children are anchors: see `anchors.py`
-    disjoint: bool  # and an anchor's sets share no other item
-    interrupt: Ints  # another thread sets its one value to have the call return soon
+    mode: int
+    interrupt: Ints  # another thread sets its one value to RETURN_SOON or ABANDON
     reached: Floats  # its one value is a ratio that k sets reach, which every thread may raise
 
 
@@ -61,16 +61,9 @@ class Finds(NamedTuple):
 
 
 @loop
-def _offer(
-    prefix: Ints,
-    rows: Database,
-    items_shelf: int,
-    rules: Rules,
-    cutoff: Cutoff,
-    threshold: Threshold,
-    finds: Finds,
-) -> None:
+def _offer(node: Node, items_shelf: int, rules: Rules, cutoff: Cutoff, ratio: float, finds: Finds) -> None:
     """Add β to the finds if it counts and ru(β) = u(β) / to(β) beats the cutoff (Definition 3.6)."""
+    prefix, rows = node.prefix, node.rows
     utility = shelf_utility = support = periods = 0
     for row in range(len(rows.period)):
         utility += rows.prefix_utility[row]
@@ -79,7 +72,7 @@ def _offer(
             shelf_utility += rules.period_totals[rows.period[row]]
             periods += 1
     shelf_utility = max(shelf_utility, items_shelf)
-    if utility <= 0 or utility < threshold.ratio * shelf_utility:
+    if utility <= 0 or utility < ratio * shelf_utility:
         return
     if not admits(rules, len(prefix), support, periods):
         return
@@ -90,6 +83,11 @@ def _offer(
             finds.items[finds.counts[1] + place] = prefix[place]
         finds.counts[0] += 1
         finds.counts[1] += len(prefix)
+
+
+@step
+def with_children(node: Node, children: Ints) -> Node:
+    return Node(node.prefix, node.rows, node.columns, node.log_item, node.rank, children)
 
 
 @step
@@ -110,7 +108,7 @@ def _extend(parent: Node, child: int, absorbed: Ints, log_item: Ints) -> Ints:
 def _visit(
     parent: Node,
     child: int,
-    keep_order: bool,
+    limits: Slice,
     all_rules: Rules,
     cutoff: Cutoff,
     threshold: Threshold,
@@ -122,53 +120,47 @@ def _visit(
 
     Losing items are children like any other, so lines 8 and 9 (Algorithm 3) have no code of their own.
     """
-    is_opening = parent.rank[child] == OPENING  # then the child is a stand-in that adds no item
-    length, narrowing, deficit = len(parent.prefix) + int(not is_opening), scratch.narrowing, scratch.deficit
+    keep_order, interrupt = limits.mode == KEEP_ORDER and parent.rank[child] == OPENING, limits.interrupt
+    narrowing, secondary, primary = scratch.narrowing, scratch.secondary.found, scratch.primary
     rules = with_confidence(all_rules, parent.prefix, parent.log_item[child])
     if counts_first(rules):
-        frequent = scratch.frequent
-        kept = count_first(parent, child, length, rules, threshold, frequent, scratch.lookahead, deficit)
-        if kept == 0:
+        kept = count_first(parent, child, rules, threshold, scratch)
+        if kept == 0 or interrupt[0] == ABANDON:
             return
-        parent = frequent_part(parent, kept, frequent)
-
+        parent = frequent_part(parent, kept, scratch.frequent)
     # Lines 10-14 and 16: lu and Secondary(β). They come first, so that the projection copies no other item.
-    count = select_secondary(parent, child, length, rules, threshold, scratch.secondary)
-    secondary = scratch.secondary.found
+    count = select_secondary(parent, child, rules, threshold, scratch.secondary)
     if count < 0:
         return
     log_item, rank, weight = renumber(secondary, count, parent.log_item, parent.rank)
-
     # Lines 2 and 3: β-D, and β, which also takes in the items that every qualifying set below it holds.
-    rows = project(parent, child, secondary.items[:count], rank, length, rules, scratch.projection)
-    columns, remaining = transpose(rows, rank, secondary, scratch.projection.renumbered)
-    if len(rows.period) == 0 or (
-        rules.closed and not can_be_closed(rows, columns, remaining, rank, threshold, narrowing)
-    ):
+    rows = project(parent, child, secondary.items[:count], rank, rules, scratch.projection)
+    if len(rows.period) == 0 or interrupt[0] == ABANDON:
         return
-    taken = 0 if keep_order else absorb(rows, columns, remaining, rank, rules.closed, threshold, narrowing)
+    columns, remaining = room_by_item(rows, count)
+    node = Node(parent.prefix, rows, columns, log_item, rank, rank[:0])
+    transpose(node, remaining, secondary, scratch.projection)
+    if interrupt[0] == ABANDON or (rules.closed and not can_be_closed(node, remaining, threshold, narrowing)):
+        return
+    taken = 0 if keep_order else absorb(node, remaining, rules.closed, threshold, narrowing.absorbed)
     absorbed = narrowing.absorbed[:taken]
     node = Node(_extend(parent, child, absorbed, log_item), rows, columns, log_item, rank, rank[:0])
     given = parent.prefix if parent.rank[child] < FIRST_RANK else parent.prefix[:0]  # no visit has tested it
     if not apply_pair_rule(node, absorbed, given, remaining, rules, scratch.frequent.neighbour_of):
         return
     rules = with_confidence(rules, node.prefix, as_int(-1))
-
     # Lines 4-7: u(β), ru(β) and the top k.
-    own_shelf, least_shelf = shelf_totals(node, rules, scratch.shelf)
-    if not keep_order and has_customers(rows, rules.min_customers, narrowing):
-        _offer(node.prefix, rows, own_shelf, rules, cutoff, threshold, finds)
-
+    own_shelf, least_shelf = shelf_totals(node, rules, primary.shelf)
+    if not keep_order and has_customers(rows, rows.period[:0], rules.min_customers, narrowing):
+        _offer(node, own_shelf, rules, cutoff, threshold.ratio, finds)
     # Lines 10-15: su and Primary(β). Line 17: the recursive call is a node on the stack.
-    if may_improve(node, remaining, least_shelf, rules, cutoff, threshold, narrowing, deficit):
+    if may_improve(node, remaining, least_shelf, rules, cutoff, threshold, narrowing, primary.deficit):
         order = order_items(columns, rank, weight, keep_order)
-        children = primary_items(
-            node, remaining, order, rules, threshold, scratch.primary, deficit, scratch.shelf
-        )
-        if len(children):
+        children = primary_items(node, remaining, order, rules, threshold, primary)
+        if len(children) and interrupt[0] != ABANDON:
             sort_rows(rows, columns, rank, order, scratch.projection)
             # Were the node returned, numba would compile the whole search again for an optional α.
-            stack.append(Node(node.prefix, rows, columns, log_item, rank, children))
+            stack.append(with_children(node, children))
 
 
 @step
@@ -203,8 +195,7 @@ def explore(
             done.pop()
         nodes += 1
         work += _NODE_WORK + count_entries(parent, child, rules.closed and required_support(rules) == 1)
-        keep_order = limits.keep_order and parent.rank[child] == OPENING
-        _visit(parent, child, keep_order, rules, cutoff, threshold, scratch, finds, stack)
+        _visit(parent, child, limits, rules, cutoff, threshold, scratch, finds, stack)
         work += scratch.lookahead.work[0]
         scratch.lookahead.work[0] = 0
         if len(stack) > len(done):

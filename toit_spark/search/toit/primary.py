@@ -4,10 +4,10 @@ import numpy as np
 
 from toit_spark.search.bundles.shelves import keep_paying_for_shelf
 from toit_spark.search.compiling.jit import inlined, loop, span, step
-from toit_spark.search.data.model import FIRST_RANK, Columns, Database, Floats, Ints, Node, Rules, Threshold
-from toit_spark.search.data.remaining import Remaining, withdraw
+from toit_spark.search.data.model import Columns, Database, Floats, Ints, Node, Rules, Threshold
+from toit_spark.search.data.ranks import FIRST_RANK, Remaining, withdraw
 from toit_spark.search.data.rules import required_support
-from toit_spark.search.data.scratch import DeficitScratch, ShelfScratch
+from toit_spark.search.data.scratch import PrimaryScratch
 from toit_spark.search.pruning.deficit import deficits_are_covered
 
 _FEW_ROWS = 64  # in which the best transaction is likely to have the partners that a minimum support needs
@@ -76,17 +76,10 @@ def _count_witnesses(
 
 @loop
 def _select_primary(
-    rows: Database,
-    columns: Columns,
-    remaining: Remaining,
-    order: Ints,
-    rules: Rules,
-    threshold: Threshold,
-    scratch: DeficitScratch,
-    primary: Ints,
+    node: Node, remaining: Remaining, order: Ints, rules: Rules, threshold: Threshold, scratch: PrimaryScratch
 ) -> int:
-    """List Primary(β) in `primary`, in order, and count it. An item must also cover its deficits."""
-    bounds, certain = scratch.bound, scratch.certain
+    """List Primary(β) in scratch.items, in order, and count it. An item must also cover its deficits."""
+    rows, columns, bounds, certain = node.rows, node.columns, scratch.deficit.bound, scratch.deficit.certain
     count = longest_row = 0
     for items in remaining.items:
         longest_row = max(longest_row, items)
@@ -105,9 +98,9 @@ def _select_primary(
                 gains = min(remaining.gains[row], remaining.most_but_one[row])
                 bounds[place] = rows.prefix_utility[row] + utilities[place] + gains
                 certain[place] = remaining.items[row] == later
-            if not deficits_are_covered(rows, holders, rules, threshold, scratch):
+            if not deficits_are_covered(rows, holders, rules, threshold, scratch.deficit):
                 continue
-        primary[count] = item
+        scratch.items[count] = item
         count += 1
     return count
 
@@ -120,9 +113,7 @@ def _best_first(primary: Ints, rows: Database, columns: Columns, rules: Rules) -
     ranking at once. Few of those are closed, and the other transactions that they need may each add a period.
     The items of all rows come last in the order, so one of them promises the gains of those after it too.
     """
-    row_weight = (
-        0.0 if rules.closed else 1.0 if len(rows.period) <= _FEW_ROWS else 1 / required_support(rules)
-    )
+    row_weight = (not rules.closed) / (1 if len(rows.period) <= _FEW_ROWS else required_support(rules))
     ratios = np.empty(len(primary), np.float64)
     best = 1e-300
     for place in range(len(primary)):
@@ -151,16 +142,9 @@ def _best_first(primary: Ints, rows: Database, columns: Columns, rules: Rules) -
 
 @step
 def primary_items(
-    node: Node,
-    remaining: Remaining,
-    order: Ints,
-    rules: Rules,
-    threshold: Threshold,
-    primary: Ints,
-    deficit: DeficitScratch,
-    shelf: ShelfScratch,
+    node: Node, remaining: Remaining, order: Ints, rules: Rules, threshold: Threshold, scratch: PrimaryScratch
 ) -> Ints:
-    """Primary(β), in the order in which they are to be searched. `primary` is room to list them in."""
-    count = _select_primary(node.rows, node.columns, remaining, order, rules, threshold, deficit, primary)
-    count = keep_paying_for_shelf(primary[:count], order, node, remaining, rules, threshold, shelf)
+    """Primary(β), in the order in which they are to be searched."""
+    primary = scratch.items[: _select_primary(node, remaining, order, rules, threshold, scratch)]
+    count = keep_paying_for_shelf(primary, order, node, remaining, rules, threshold, scratch.shelf)
     return _best_first(primary[:count], node.rows, node.columns, rules)

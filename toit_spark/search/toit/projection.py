@@ -5,22 +5,18 @@ import numpy as np
 from toit_spark.search.compiling.jit import as_index, inlined, loop, span, step
 from toit_spark.search.data.database import empty_rows, first_rows
 from toit_spark.search.data.indexing import start_columns
-from toit_spark.search.data.merging import copy_row_head, merge_duplicate
-from toit_spark.search.data.model import (
+from toit_spark.search.data.merging import end_row, merge_duplicate
+from toit_spark.search.data.model import Columns, Database, Floats, Ints, Node, Rules
+from toit_spark.search.data.prefetch import entries_of, fetch_ahead
+from toit_spark.search.data.ranks import (
     ABSENT,
     ADDABLE,
     CLOSURE_ONLY,
     FIRST_RANK,
     PASSED_OVER,
-    Columns,
-    Database,
-    Floats,
-    Ints,
-    Node,
-    Rules,
+    Remaining,
+    length_with,
 )
-from toit_spark.search.data.prefetch import entries_of, fetch_ahead
-from toit_spark.search.data.remaining import Remaining
 from toit_spark.search.data.scratch import ProjectionScratch, SecondaryItems
 
 
@@ -42,14 +38,9 @@ def renumber(
 
 @loop
 def _copy_rows(
-    parent: Node,
-    child: int,
-    missing: int,
-    closed: bool,
-    scratch: ProjectionScratch,
-    rows: Database,
-    table: Ints,
+    parent: Node, child: int, rules: Rules, scratch: ProjectionScratch, rows: Database, table: Ints
 ) -> int:
+    missing, closed = rules.min_length - length_with(parent, child), rules.closed
     source, columns, role, renumbered = parent.rows, parent.columns, scratch.role, scratch.renumbered
     count = rows.start[0] = 0
     for cell in span(columns.start, child):
@@ -65,9 +56,7 @@ def _copy_rows(
             end += item_role != ABSENT
             addable += item_role == ADDABLE
         if addable >= missing:  # else it holds no set of the minimum length
-            copy_row_head(source, row, rows, count)
-            rows.prefix_utility[as_index(count)] = source.prefix_utility[row] + columns.utility[cell]
-            rows.start[as_index(count + 1)] = end
+            end_row(source, row, rows, count, end, source.prefix_utility[row] + columns.utility[cell])
             count += not merge_duplicate(rows, count, table)
     return count
 
@@ -84,50 +73,38 @@ def count_entries(node: Node, item: int, closed: bool) -> int:
 
 @step
 def project(
-    parent: Node,
-    child: int,
-    secondary: Ints,
-    rank: Ints,
-    length: int,
-    rules: Rules,
-    scratch: ProjectionScratch,
+    parent: Node, child: int, secondary: Ints, rank: Ints, rules: Rules, scratch: ProjectionScratch
 ) -> Database:
     """β-D: the rows that hold `child`, cut down to the Secondary items, and merged.
 
     Rows of periods that can be no witness stay, since they count in a set's figures.
     """
-    missing, closed = rules.min_length - length, rules.closed
     for number in range(len(secondary)):
         scratch.renumbered[secondary[number]] = number
         scratch.role[secondary[number]] = ADDABLE if rank[number] >= FIRST_RANK else CLOSURE_ONLY
     count = parent.columns.start[child + 1] - parent.columns.start[child]
-    entries = min(count_entries(parent, child, closed), count * len(secondary)) + 1
+    entries = min(count_entries(parent, child, rules.closed), count * len(secondary)) + 1
     rows = empty_rows(count, entries, rules.min_customers > 1)
     slots = 4
     while slots < 2 * count:
         slots *= 2
-    count = _copy_rows(parent, child, missing, closed, scratch, rows, np.full(slots, -1, np.int64))
+    count = _copy_rows(parent, child, rules, scratch, rows, np.full(slots, -1, np.int64))
     for item in secondary:
         scratch.role[item] = ABSENT
     return first_rows(rows, count)
 
 
 @loop
-def _fill_columns(
-    rows: Database,
-    rank: Ints,
-    secondary_in: Ints,
-    secondary: SecondaryItems,
-    renumbered: Ints,
-    columns: Columns,
-    remaining: Remaining,
-) -> None:
+def transpose(node: Node, remaining: Remaining, found: SecondaryItems, scratch: ProjectionScratch) -> None:
+    """Fill the columns. For now a cell's bound is 1 where the item is Secondary in the period, else 0."""
+    rows, columns, rank, secondary_in = node.rows, node.columns, node.rank, scratch.secondary_in
+    secondary_in[: len(rank)].fill(-1)
     free_cell = columns.start[1:]
     for row in range(len(rows.period)):
         period = rows.period[row]
         if row == 0 or period != rows.period[row - 1]:
-            for item in secondary.period_items[secondary.period_from[period] : secondary.period_to[period]]:
-                secondary_in[renumbered[item]] = period
+            for item in found.period_items[found.period_from[period] : found.period_to[period]]:
+                secondary_in[scratch.renumbered[item]] = period
         addable = gains = witness_gains = 0
         for entry in span(rows.start, row):
             item, utility = rows.item[entry], rows.item_utility[entry]
@@ -145,25 +122,14 @@ def _fill_columns(
 
 
 @step
-def transpose(
-    rows: Database, rank: Ints, secondary: SecondaryItems, renumbered: Ints
-) -> tuple[Columns, Remaining]:
-    """The rows by item. For now a cell's bound is 1 where the item is Secondary in the period, else 0."""
-    cells, count = len(rows.item), len(rows.period)
-    start = np.zeros(len(rank) + 2, np.int64)
+def room_by_item(rows: Database, items: int) -> tuple[Columns, Remaining]:
+    """For `transpose`. A row's figures lie side by side, since a column's rows lie far apart."""
+    start, cells = np.zeros(items + 2, np.int64), len(rows.item)
     start_columns(rows.item, start)
     row, tail = np.empty(cells, np.uint32), np.empty(cells, np.uint32)
     columns = Columns(start, row, np.empty(cells, np.int64), np.empty(cells, np.int64), tail)
-    block = np.empty(5 * count, np.int64)
-    remaining = Remaining(
-        block[:count],
-        block[count : 2 * count],
-        block[2 * count : 3 * count],
-        block[3 * count : 4 * count],
-        block[4 * count :],
-    )
-    _fill_columns(rows, rank, np.full(len(rank), -1, np.int64), secondary, renumbered, columns, remaining)
-    return columns, remaining
+    by_row = np.empty((len(rows.period), 5), np.int64)
+    return columns, Remaining(by_row[:, 0], by_row[:, 1], by_row[:, 2], by_row[:, 3], by_row[:, 4])
 
 
 @inlined

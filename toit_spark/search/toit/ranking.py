@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from toit_spark.search.data.model import UNLIMITED, Cutoff, Ints
+from toit_spark.search.data.model import NONE, UNLIMITED, Cutoff, Ints
 
 _ITEM = np.dtype(">u4")  # big-endian, so that the bytes of two sets compare as their items do
 # Two different ratios of 63-bit numbers lie more than 2 ** -126 apart, so this scale keeps their order.
@@ -40,15 +40,14 @@ def found_sets(items: Ints, lengths: Ints, utilities: Ints, shelf_utilities: Int
     ]
 
 
-def items_of(sets: list[Found]) -> tuple[Ints, Ints]:
-    """The sets' items end to end, and where each set starts."""
-    items = np.frombuffer(b"".join(found.packed_items for found in sets), _ITEM).astype(np.int64)
-    return items, np.cumsum([0, *(found.length for found in sets)], dtype=np.int64)
+def items_of(sets: list[Found]) -> Ints:
+    """End to end."""
+    return np.frombuffer(b"".join(found.packed_items for found in sets), _ITEM).astype(np.int64)
 
 
 def cutoff_at(ratio: Fraction) -> Cutoff:
     """A cutoff that any set of this ratio or more beats."""
-    return Cutoff(ratio.numerator, ratio.denominator, UNLIMITED, np.empty(0, np.int64))
+    return Cutoff(ratio.numerator, ratio.denominator, UNLIMITED, NONE)
 
 
 class Ranking:
@@ -64,6 +63,9 @@ class Ranking:
     def __reduce__(self) -> tuple[object, ...]:
         """A task gets the cutoff without the sets."""
         return Ranking, (self.k, self.cutoff)
+
+    def emptied(self) -> "Ranking":
+        return Ranking(self.k, self.cutoff)
 
     @property
     def threshold(self) -> float:

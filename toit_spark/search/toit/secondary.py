@@ -7,21 +7,9 @@ gains leave the bound, which may rule out further items in turn.
 
 from toit_spark.search.compiling.jit import as_index, inlined, loop
 from toit_spark.search.data.exact import largest
-from toit_spark.search.data.model import (
-    ABSENT,
-    ADDABLE,
-    CLOSURE_ONLY,
-    DROPPED,
-    UNLIMITED,
-    Columns,
-    Database,
-    Ids,
-    Ints,
-    Node,
-    Rules,
-    Threshold,
-)
+from toit_spark.search.data.model import UNLIMITED, Ids, Ints, Node, Rules, Threshold
 from toit_spark.search.data.prefetch import entries_of, fetch_ahead
+from toit_spark.search.data.ranks import ABSENT, ADDABLE, CLOSURE_ONLY, DROPPED, length_with
 from toit_spark.search.data.scratch import SecondaryScratch
 
 _WORTH_A_SWEEP = 8  # sweep again while each sweep rules out one item in so many
@@ -38,18 +26,15 @@ def _end_of_period(period: Ids, cell_row: Ids, cell: int, end: int) -> int:
 
 @inlined
 def _first_sweep(
-    rows: Database,
-    columns: Columns,
-    first: int,
-    end: int,
-    closed: bool,
-    counts_losses: bool,
-    scratch: SecondaryScratch,
+    parent: Node, child: int, cells: range, rules: Rules, scratch: SecondaryScratch
 ) -> tuple[int, int]:
     """Sum local utilities from the parent's row bounds. Returns the numbers of rows and items met."""
+    rows, columns, closed = parent.rows, parent.columns, rules.closed
+    # Short of the minimum length, the parent's bounds may have counted an item's loss already.
+    counts_losses = not closed and length_with(parent, child) >= rules.min_length
     local_utility, candidates = scratch.local_utility, scratch.candidates
     row_count = item_count = 0
-    for cell in range(as_index(first), as_index(end)):
+    for cell in cells:
         fetch_ahead(rows, columns, cell, closed)
         bound = columns.bound[cell]
         if bound > 0:
@@ -125,21 +110,11 @@ def _keep_reaching(count: int, needed: int, scratch: SecondaryScratch) -> int:
 
 @inlined
 def _narrow_period(
-    parent: Node,
-    child: int,
-    first: int,
-    end: int,
-    length: int,
-    needed: int,
-    rules: Rules,
-    scratch: SecondaryScratch,
+    parent: Node, child: int, cells: range, needed: int, rules: Rules, scratch: SecondaryScratch
 ) -> int:
     """Leave one period's Secondary items in scratch.candidates and count them; -1 if it is no witness."""
-    # Short of the minimum length, the parent's bounds may have counted an item's loss already.
-    counts_losses = not rules.closed and length >= rules.min_length
-    row_count, before = _first_sweep(
-        parent.rows, parent.columns, first, end, rules.closed, counts_losses, scratch
-    )
+    length = length_with(parent, child)
+    row_count, before = _first_sweep(parent, child, cells, rules, scratch)
     count = _keep_reaching(before, needed, scratch)
     last_rank = parent.rank[child] if length < rules.max_length else UNLIMITED
     for item in scratch.candidates[:count]:
@@ -165,9 +140,9 @@ def _narrow_period(
 
 @loop
 def select_secondary(
-    parent: Node, child: int, length: int, rules: Rules, threshold: Threshold, scratch: SecondaryScratch
+    parent: Node, child: int, rules: Rules, threshold: Threshold, scratch: SecondaryScratch
 ) -> int:
-    """Find Secondary(β), where β is the parent's set with `child` added and has `length` items.
+    """Find Secondary(β), where β is the parent's set with `child` added.
 
     Fills scratch.found and returns the number of items, or -1 if no period can be a witness.
     """
@@ -179,12 +154,11 @@ def select_secondary(
         end = _end_of_period(rows.period, columns.row, first, column_end)
         period = rows.period[columns.row[first]]
         needed = threshold.needed[period]
-        subtree_utility = 0
+        su = 0
         for bound in columns.bound[first:end]:
-            subtree_utility += bound
-        count = -1
-        if subtree_utility >= needed:
-            count = _narrow_period(parent, child, first, end, length, needed, rules, scratch)
+            su += bound
+        cells = range(as_index(first), as_index(end))
+        count = _narrow_period(parent, child, cells, needed, rules, scratch) if su >= needed else -1
         is_witnessed |= count >= 0
         found.period_from[period] = listed
         for item in scratch.candidates[: max(count, 0)]:

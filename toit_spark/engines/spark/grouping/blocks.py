@@ -2,47 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from toit_spark.engines.protocol import Dealer, LogSummary
+from toit_spark.engines.protocol import Adder, Dealer, T, Worker
 from toit_spark.engines.spark.runtime.jobs import Jobs
 from toit_spark.engines.spark.runtime.keyed import Keyed, KeyedValues, key_of
-from toit_spark.engines.transactions.customers import count_guests
-from toit_spark.engines.transactions.totals import Volume, period_sums
-from toit_spark.ingest.lines import Facts
-from toit_spark.search.data.database import holding_all, unite
-from toit_spark.search.data.model import Database, Ints
+from toit_spark.engines.transactions.legend import Legend
+from toit_spark.engines.transactions.totals import Sums, add_sums, sums_of
+from toit_spark.search.breakdown import Breakdown, add_breakdowns, break_down
+from toit_spark.search.data.database import unite
+from toit_spark.search.data.model import NONE, Database, Ints
 from toit_spark.search.reduction.filters import Reduction
 
-T = TypeVar("T")
-
-_ROWS, _SUMMARIES = range(2)  # the kinds of what is stored of a block
-
-
-class Outline(NamedTuple):
-    """What is known of a log before its lines are grouped. Names are in the tie order."""
-
-    item_names: pa.Array
-    item_groups: Ints
-    period_names: list[str]
-    period_lines: Ints
-    volume: Volume
-    facts: Facts
-    label_counts: KeyedValues  # tables of item, label and count
-    label_parts: int  # how many
-
-
-class _Summary(NamedTuple):
-    period_sums: Ints
-    period_moves: Ints
-    transactions: int
-    recurrences: int
-    blocks: int  # that hold a row
-    customer_rows: int  # none without --customer
-    guests: int
+_ROWS, _SUMS = range(2)  # the kinds of what is stored of a block
+_BYTES_A_SET, _BYTES_A_RECORD = 200, 20  # of a breakdown, which has a record for each set and period
 
 
 @dataclass(frozen=True)
@@ -52,25 +26,19 @@ class Blocks:
     jobs: Jobs
     stored: KeyedValues
     count: int
-    outline: Outline
-    summary: LogSummary
-    prefix: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # that the rows are projected on
+    legend: Legend
+    sums: Sums
+    prefix: Ints = field(default_factory=NONE.copy)  # that the rows are projected on
 
-    def map(self, work: Callable[[int, Database], Keyed]) -> KeyedValues:
-        return self.stored.each(work)
-
-    def exchange(
-        self, work: Callable[[int, Database], Keyed], partitions: int, join: Callable[[list[Any]], Any]
-    ) -> KeyedValues:
+    def exchange(self, work: Worker[Keyed], partitions: int, join: Adder[Any]) -> KeyedValues:
         """The shuffle in which every block has a piece for every partition."""
         return self.stored.exchange(work, self.count, partitions, join)
 
-    def total(self, work: Callable[[Database], T], add: Callable[[list[T]], T]) -> T:
-        return self.stored.total(add, self.count, work)
+    def total(self, work: Callable[[Database], T], add: Adder[T], whole: bool = False) -> T:
+        with self.jobs.sharing(work) as shared:
+            return self.stored.total(add, self.count, lambda rows: shared.value(rows), whole)
 
-    def regroup(
-        self, deal: Dealer, count: int, work: Callable[[int, Database], T], add: Callable[[list[T]], T]
-    ) -> tuple[T, int]:
+    def regroup(self, deal: Dealer, count: int, work: Worker[T], add: Adder[T]) -> tuple[T, int]:
         """As `Transactions.regroup`. It also returns the number of lines that were shuffled."""
         with self.jobs.sharing(deal) as dealer, self.jobs.sharing(work) as shared:
 
@@ -80,49 +48,37 @@ class Blocks:
             def add_both(terms: list[tuple[T, int]]) -> tuple[T, int]:
                 return add([result for result, _ in terms]), sum(lines for _, lines in terms)
 
-            return (
-                self.exchange(lambda *block: dealer.value(*block), count, unite)
-                .map(work_on)
-                .total(add_both, count)
-            )
+            groups = self.exchange(lambda *block: dealer.value(*block), count, unite)
+            return groups.map(work_on).total(add_both, count)
 
-    def reduced(self, prefix: Ints, reduction: Reduction) -> "Blocks":
-        """The rows that hold the prefix, projected on it and reduced. They are stored when first used."""
-        if not reduction.filters and not len(prefix):
+    @property
+    def most_sets(self) -> int:
+        """Whose breakdown fits one job's result."""
+        set_bytes = _BYTES_A_SET + _BYTES_A_RECORD * len(self.legend.period_names)
+        return max(self.jobs.most_result_bytes // (2 * set_bytes), 1)
+
+    def break_down(self, items: Ints, start: Ints) -> Breakdown:
+        self.jobs.name("count sets by item and period")
+        counting = partial(break_down, items=items, start=start, periods=len(self.legend.period_names))
+        return self.total(counting, add_breakdowns, whole=len(start) * self.count > self.most_sets)
+
+    def reduced(self, reduction: Reduction) -> "Blocks":
+        """They are stored when first used."""
+        if not reduction.cuts:
             return self
         shared = self.jobs.share(reduction)
-        made = self.map(lambda block, rows: [(block, shared.value.apply(holding_all(rows, prefix)))])
-        return replace(self, stored=self.jobs.keep(made), prefix=prefix)
+        made = self.stored.each(lambda block, rows: [(block, shared.value.apply(rows))])
+        return replace(self, stored=self.jobs.keep(made), prefix=reduction.required)
 
 
-def summarized(block: int, rows: Database, periods: int, period_total: str, recurrences: int = 0) -> Keyed:
+def summarized(block: int, rows: Database, periods: int, recurrences: int = 0) -> Keyed:
     """A block as `blocks_of` takes it."""
-    if count := len(rows.period):
+    if len(rows.period):
         yield key_of(_ROWS, block), rows
-    sums, moves = period_sums(rows, periods, period_total)
-    yield (
-        key_of(_SUMMARIES, block),
-        _Summary(sums, moves, count, recurrences, int(count > 0), len(rows.customer), count_guests(rows)),
-    )
+    yield key_of(_SUMS, block), sums_of(periods, rows, recurrences)
 
 
-def blocks_of(jobs: Jobs, made: KeyedValues, count: int, outline: Outline) -> Blocks:
-    """Store what `summarized` has made of about so many blocks."""
+def blocks_of(jobs: Jobs, made: KeyedValues, count: int, legend: Legend) -> Blocks:
+    """Store what `summarized` has made of so many blocks."""
     kept = jobs.keep(made)
-    whole = kept.of_kind(_SUMMARIES).total(_add_summaries, count)
-    summary = LogSummary(
-        period_names=outline.period_names,
-        period_sums=whole.period_sums,
-        period_moves=whole.period_moves,
-        volume=outline.volume,
-        period_lines=outline.period_lines,
-        transactions=whole.transactions,
-        recurrences=whole.recurrences,
-        guests=whole.guests if whole.customer_rows else None,
-        facts=outline.facts,
-    )
-    return Blocks(jobs, kept.of_kind(_ROWS), whole.blocks, outline, summary)
-
-
-def _add_summaries(parts: list[_Summary]) -> _Summary:
-    return _Summary._make(map(sum, zip(*parts, strict=True)))
+    return Blocks(jobs, kept.of_kind(_ROWS), count, legend, kept.of_kind(_SUMS).total(add_sums, count))

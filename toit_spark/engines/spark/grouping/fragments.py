@@ -13,12 +13,13 @@ import pyarrow as pa
 
 from toit_spark.engines.spark.grouping.partitioning import plainest, rank_keys, spans_of
 from toit_spark.engines.transactions.baskets import Runs, end_to_end, number_lines, runs_of, utility_at
-from toit_spark.engines.transactions.labels import count_labels
+from toit_spark.engines.transactions.labels import add_label_counts, count_labels
 from toit_spark.engines.transactions.numbering import number_values
 from toit_spark.engines.transactions.totals import Volume, fits, volume_of
 from toit_spark.ingest.lines import Lines
 from toit_spark.search.data.grouping import group_lines
 from toit_spark.search.data.model import Ids, Ints
+from toit_spark.search.data.spans import starts_of
 
 _LINES_AT_ONCE = 2**21
 _FRAGMENT_LINES = 2**21
@@ -36,19 +37,13 @@ class Piece(NamedTuple):
     customers: pa.Array | None = None  # the empty name where the lines have none
 
     def between(self, first: int, end: int) -> "Piece":
-        start = self.start[first : end + 1]
-        lines = slice(start[0], start[-1])
-        return Piece(
-            self.keys[first:end],
-            self.period[first:end],
-            start - start[0],
-            self.item[lines],
-            self.utility[lines],
-            None if self.customers is None else self.customers[first:end],
-        )
+        rows, start = slice(first, end), self.start[first : end + 1]
+        lines = self.item[start[0] : start[-1]], self.utility[start[0] : start[-1]]
+        customers = None if self.customers is None else self.customers[rows]
+        return Piece(self.keys[rows], self.period[rows], start - start[0], *lines, customers)
 
-    def renumbered(self, periods: Ids, items: Ids, factor: int) -> "Piece":
-        utility = self.utility if factor == 1 else self.utility * factor
+    def renumbered(self, periods: Ids, items: Ids, more_places: int) -> "Piece":
+        utility = self.utility * 10**more_places if more_places else self.utility
         return self._replace(period=periods.take(self.period), item=items.take(self.item), utility=utility)
 
 
@@ -62,11 +57,20 @@ class Fragment(NamedTuple):
     places: int
 
 
+class Catalogue(NamedTuple):
+    """The names that some lines use, in the tie order."""
+
+    item_names: pa.Array
+    period_names: pa.Array
+    period_lines: Ints
+    group_counts: list[pa.Table]  # for --across
+
+
 def join_pieces(pieces: Sequence[Piece]) -> Piece:
     return Piece(
         end_to_end([piece.keys for piece in pieces]),
         np.concatenate([piece.period for piece in pieces]),
-        np.append(0, np.cumsum(np.concatenate([np.diff(piece.start) for piece in pieces]))),
+        starts_of(np.concatenate([np.diff(piece.start) for piece in pieces])),
         np.concatenate([piece.item for piece in pieces]),
         np.concatenate([piece.utility for piece in pieces]),
         None if pieces[0].customers is None else end_to_end([piece.customers for piece in pieces]),
@@ -103,9 +107,8 @@ class Sorter:
     def __init__(self) -> None:
         self.lines, self.volume = 0, Volume(0, 0, 0)
         self.label_counts: list[pa.Table] = []
-        self.group_counts: list[pa.Table] = []
+        self.catalogues: list[Catalogue] = []  # one for each draft
         self._drafts: list[Fragment] = []
-        self._period_lines: list[Ints] = []
 
     def read(self, batches: Iterable[Lines]) -> None:
         waiting, drafted = [], self.lines
@@ -119,38 +122,28 @@ class Sorter:
                 waiting, drafted = [], self.lines
         self._draft(waiting)
         if not fits(self.volume):  # the driver will say so, with the sums of the whole log
-            self._drafts, self.label_counts = [], []
+            self._drafts, self.catalogues, self.label_counts = [], [], []
 
     def _draft(self, batches: list[Runs]) -> None:
         if not batches or not fits(self.volume):
             return
         with ThreadPoolExecutor(1) as pool:
             lines = number_lines(batches, pool)
-        start = np.append(0, np.cumsum(lines.run_length, dtype=np.int64))
+        start = starts_of(lines.run_length)
         utility = np.concatenate([utility_at(runs, self.volume.places) for runs in batches])
         keys = end_to_end([runs.transaction for runs in batches])
         customers = None if batches[0].customer is None else end_to_end([runs.customer for runs in batches])
         piece = Piece(keys, lines.run_period, start, lines.item, utility, customers)
         draft = Fragment(*_sorted(piece, len(lines.items)), lines.periods, lines.items, self.volume.places)
         self._drafts.append(draft if self.lines <= _LINES_IN_MEMORY else _on_disk(draft))
-        self._period_lines.append(lines.period_lines)
-        for counts, column in ((self.label_counts, "label"), (self.group_counts, "group")):
-            counts[:] = add_label_counts([counts, count_labels(batches, column, lines.items, lines.item)])
-
-    @property
-    def is_empty(self) -> bool:
-        return not self._drafts
+        labels, groups = (count_labels(batches, name, lines.items, lines.item) for name in ("label", "group"))
+        self.label_counts = add_label_counts([self.label_counts, labels])
+        self.catalogues.append(Catalogue(lines.items, lines.periods, lines.period_lines, groups))
 
     @property
     def count(self) -> int:
         """Of the fragments, some of which may be empty and are then left out."""
         return -(-self.lines // _FRAGMENT_LINES)
-
-    def period_lines(self) -> Ints:
-        names, numbers = united_names([draft.period_names for draft in self._drafts])
-        lines = np.zeros(len(names), np.int64)
-        np.add.at(lines, np.concatenate(numbers), np.concatenate(self._period_lines))
-        return lines
 
     def fragments(self) -> Iterator[Fragment]:
         """All in the same numbers."""
@@ -158,11 +151,9 @@ class Sorter:
         period_names, periods = united_names([draft.period_names for draft in drafts])
         item_names, items = united_names([draft.item_names for draft in drafts])
         spans = [spans_of(draft.key_places, self.count) for draft in drafts]
-        for number in range(self.count):
+        for at in range(self.count):
             pieces = [
-                draft.piece.between(*span[number : number + 2]).renumbered(
-                    period, item, 10 ** (places - draft.places)
-                )
+                draft.piece.between(*span[at : at + 2]).renumbered(period, item, places - draft.places)
                 for draft, span, period, item in zip(drafts, spans, periods, items, strict=True)
             ]
             if len((piece := join_pieces(pieces)).keys):
@@ -184,9 +175,11 @@ def _on_disk(draft: Fragment) -> Fragment:
     return stored
 
 
-def add_label_counts(parts: list[list[pa.Table]]) -> list[pa.Table]:
-    if not (tables := [table for part in parts for table in part]):
-        return []
-    sums = pa.concat_tables(tables).group_by(["item", "label"]).aggregate([("count", "sum")])
-    counts = pa.table({"item": sums["item"], "label": sums["label"], "count": sums["count_sum"]})
-    return [counts.sort_by([("item", "ascending"), ("label", "ascending")])]
+def add_catalogues(parts: list[Catalogue]) -> Catalogue:
+    period_names, periods = united_names([part.period_names for part in parts])
+    lines = np.zeros(len(period_names), np.int64)
+    for part, numbers in zip(parts, periods, strict=True):
+        lines[numbers] += part.period_lines
+    item_names, _ = united_names([part.item_names for part in parts])
+    group_counts = add_label_counts([part.group_counts for part in parts])
+    return Catalogue(item_names, period_names, lines, group_counts)

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from toit_spark.engines.spark.grouping.blocks import Blocks, Outline, blocks_of, summarized
+from toit_spark.engines.protocol import Labels
+from toit_spark.engines.spark.grouping.blocks import Blocks, blocks_of, summarized
 from toit_spark.engines.spark.grouping.by_customer import (
     Share,
     customers_of,
@@ -22,24 +23,24 @@ from toit_spark.engines.spark.grouping.by_customer import (
     rows_with_customers,
 )
 from toit_spark.engines.spark.grouping.fragments import (
+    Catalogue,
     Fragment,
     Piece,
     Sorter,
-    add_label_counts,
+    add_catalogues,
     join_pieces,
-    united_names,
 )
 from toit_spark.engines.spark.grouping.partitioning import rank_keys, spans_of
 from toit_spark.engines.spark.reading import SparkLog, Tally
 from toit_spark.engines.spark.reading.decoders import Reader
 from toit_spark.engines.spark.runtime.jobs import Jobs, Shared
 from toit_spark.engines.spark.runtime.keyed import Keyed, KeyedValues, key_of
-from toit_spark.engines.transactions.baskets import check_basket_sizes, closing_gaps
-from toit_spark.engines.transactions.labels import item_groups
+from toit_spark.engines.transactions.baskets import check_basket_sizes
+from toit_spark.engines.transactions.labels import add_label_counts, item_groups
+from toit_spark.engines.transactions.legend import Legend, Part
 from toit_spark.engines.transactions.totals import Volume, check_fits
-from toit_spark.ingest.lines import Lines
+from toit_spark.ingest.lines import Facts, Lines
 from toit_spark.ingest.tally import total
-from toit_spark.search.data.database import select
 from toit_spark.search.data.grouping import group_lines
 from toit_spark.search.data.model import Database, Ids, Ints
 
@@ -57,26 +58,12 @@ class _Report(NamedTuple):
     fragments: int
 
 
-class _Catalogue(NamedTuple):
-    item_names: pa.Array
-    period_names: pa.Array
-    period_lines: Ints
-    group_counts: list[pa.Table]  # for --across
-
-
-class _Kept(NamedTuple):
-    """What --whole-periods leaves."""
-
-    periods: NDArray[np.bool_]
-    items: NDArray[np.bool_]
-
-
 def _count_blocks(lines: int, slots: int) -> int:
     """Whole rounds of the slots, unless that would make blocks too small to be worth a task."""
     return min(slots * -(-lines // (_BLOCK_LINES * slots)), max(2, lines // _LEAST_BLOCK_LINES))
 
 
-def read_blocks(jobs: Jobs, source: SparkLog, period_total: str, has_customers: bool) -> Blocks:
+def read_blocks(jobs: Jobs, source: SparkLog, has_customers: bool) -> tuple[Blocks, Volume, Facts, Labels]:
     """Read the log, which happens only here, and raise the faults of its data."""
     jobs.name("read the log")
     stored = jobs.keep(KeyedValues.start(source.frame, partial(_read, jobs.share(source.read))))
@@ -92,36 +79,32 @@ def read_blocks(jobs: Jobs, source: SparkLog, period_total: str, has_customers: 
     stored = stored.in_at_most(max(count, 4 * jobs.slots))
     fragments = stored.of_kind(_FRAGMENTS)
     jobs.name("number the items and periods")
-    catalogue = stored.of_kind(_CATALOGUES).total(_add_catalogues, readers)
+    catalogue = stored.of_kind(_CATALOGUES).total(add_catalogues, readers)
     shared = jobs.share(catalogue._replace(group_counts=[]))
-    period_names = catalogue.period_names.cast(pa.string()).to_pylist()
-    periods = np.array([name not in facts.cut_periods for name in period_names])
-    items = np.ones(len(catalogue.item_names), np.bool_)
-    if not periods.all():
-        items = fragments.total(np.logical_or.reduce, count, partial(_items_sold, shared, periods))
+    names = catalogue.item_names.cast(pa.string())
+    groups, periods = item_groups(catalogue.group_counts, names), catalogue.period_names.to_pylist()
+    whole = Legend(names, groups, [*map(str, periods)], catalogue.period_lines, volume.places)
+    part, held = Part.without(facts.cut_periods, whole.period_names), np.ones(len(names), np.bool_)
+    if len(part.names) < len(periods):
+        held = fragments.total(np.logical_or.reduce, count, partial(_items_sold, shared, part.periods))
+    items = np.flatnonzero(held)
 
     jobs.name("group the lines into transactions")
-    blocks = _count_blocks(int(catalogue.period_lines.sum()), jobs.slots)
+    blocks = _count_blocks(whole.lines, jobs.slots)
     pieces = fragments.exchange(partial(_deal, shared, volume.places, blocks), count, blocks, join_pieces)
-    item_names = catalogue.item_names.filter(pa.array(items)).cast(pa.string())
-    outline = Outline(
-        item_names=item_names,
-        item_groups=item_groups(catalogue.group_counts, item_names),
-        period_names=[name for name in period_names if name not in facts.cut_periods],
-        period_lines=catalogue.period_lines[periods],
-        volume=volume,
-        facts=facts,
-        label_counts=stored.of_kind(_LABELS),
-        label_parts=readers,
-    )
-    finish = partial(_finish, jobs.share(_Kept(periods, items)), period_total)
+    finish = partial(_finish, jobs.share((part, items)))
     if has_customers:
-        grouped = pieces.map(partial(_group_with_customers, len(items)))
+        grouped = pieces.map(partial(_group_with_customers, len(names)))
         shares = grouped.exchange(partial(deal_by_customer, blocks), blocks, blocks, join_shares)
         made = shares.map(partial(_gather, finish))
     else:
-        made = pieces.map(partial(_group, finish, len(items)))
-    return blocks_of(jobs, made, blocks, outline)
+        made = pieces.map(partial(_group, finish, len(names)))
+    labels = partial(_count_labels, stored.of_kind(_LABELS), readers)
+    return blocks_of(jobs, made, blocks, part.legend_in(whole, items)), volume, facts, labels
+
+
+def _count_labels(stored: KeyedValues, count: int, names: pa.Array) -> list[pa.Table]:
+    return stored.total(add_label_counts, count, lambda table: [table.filter(pc.is_in(table["item"], names))])
 
 
 def _read(reader: Shared[Reader], batches: Iterator[pa.RecordBatch]) -> Keyed:
@@ -136,27 +119,14 @@ def _read(reader: Shared[Reader], batches: Iterator[pa.RecordBatch]) -> Keyed:
 
     sorter.read(good_lines())
     yield key_of(_REPORTS, 0), _Report(total(tallies), sorter.volume, sorter.count)
-    if sorter.is_empty:
+    if not sorter.catalogues:
         return
-    period_lines = sorter.period_lines()
     for fragment in sorter.fragments():
         number = int(fragment.key_places.sum(dtype=np.uint32))  # as good as a random one
         yield key_of(_FRAGMENTS, number), fragment
-    names = fragment.item_names, fragment.period_names
-    yield key_of(_CATALOGUES, number), _Catalogue(*names, period_lines, sorter.group_counts)
+    yield key_of(_CATALOGUES, number), add_catalogues(sorter.catalogues)
     if sorter.label_counts:
         yield key_of(_LABELS, number), sorter.label_counts[0]
-
-
-def _add_catalogues(parts: list[_Catalogue]) -> _Catalogue:
-    period_names, periods = united_names([part.period_names for part in parts])
-    lines = np.zeros(len(period_names), np.int64)
-    for part, numbers in zip(parts, periods, strict=True):
-        lines[numbers] += part.period_lines
-    item_names, _ = united_names([part.item_names for part in parts])
-    return _Catalogue(
-        item_names, period_names, lines, add_label_counts([part.group_counts for part in parts])
-    )
 
 
 def _numbers(names: pa.Array, all_names: pa.Array) -> Ids:
@@ -164,24 +134,20 @@ def _numbers(names: pa.Array, all_names: pa.Array) -> Ids:
     return np.asarray(pc.index_in(names.cast(all_names.type), all_names).to_numpy(), np.uint32)
 
 
-def _numbered(catalogue: _Catalogue, places: int, fragment: Fragment) -> Piece:
-    return fragment.piece.renumbered(
-        _numbers(fragment.period_names, catalogue.period_names),
-        _numbers(fragment.item_names, catalogue.item_names),
-        10 ** (places - fragment.places),
-    )
+def _numbered(catalogue: Catalogue, places: int, fragment: Fragment) -> Piece:
+    periods = _numbers(fragment.period_names, catalogue.period_names)
+    items = _numbers(fragment.item_names, catalogue.item_names)
+    return fragment.piece.renumbered(periods, items, places - fragment.places)
 
 
-def _items_sold(
-    catalogue: Shared[_Catalogue], periods: NDArray[np.bool_], fragment: Fragment
-) -> NDArray[np.bool_]:
+def _items_sold(catalogue: Shared[Catalogue], periods: Ints, fragment: Fragment) -> NDArray[np.bool_]:
     piece = _numbered(catalogue.value, fragment.places, fragment)
     sold = np.zeros(len(catalogue.value.item_names), np.bool_)
-    sold[piece.item[np.repeat(periods[piece.period], np.diff(piece.start))]] = True
+    sold[piece.item[np.repeat(np.isin(piece.period, periods), np.diff(piece.start))]] = True
     return sold
 
 
-def _deal(catalogue: Shared[_Catalogue], places: int, blocks: int, _: int, fragment: Fragment) -> Keyed:
+def _deal(catalogue: Shared[Catalogue], places: int, blocks: int, _: int, fragment: Fragment) -> Keyed:
     piece, spans = _numbered(catalogue.value, places, fragment), spans_of(fragment.key_places, blocks)
     for block in np.flatnonzero(np.diff(spans)).tolist():
         yield block, piece.between(spans[block], spans[block + 1])
@@ -210,9 +176,7 @@ def _gather(finish: _Finish, block: int, shares: list[Share]) -> Keyed:
     return finish(block, rows_with_customers(block, piece), recurrences)
 
 
-def _finish(kept: Shared[_Kept], period_total: str, block: int, rows: Database, recurrences: int) -> Keyed:
-    periods, items = kept.value
-    if not periods.all():
-        rows = select(rows, periods[rows.period], np.ones(len(rows.item), np.bool_))
-        rows = rows._replace(period=closing_gaps(periods)[rows.period], item=closing_gaps(items)[rows.item])
-    return summarized(block, rows, int(periods.sum()), period_total, recurrences)
+def _finish(kept: Shared[tuple[Part, Ints]], block: int, rows: Database, recurrences: int) -> Keyed:
+    """Leaves the periods of --whole-periods, and their items."""
+    part, items = kept.value
+    return summarized(block, part.rows_in(rows, items), len(part.periods), recurrences)

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from toit_spark.engines.spark.runtime.serialization import text_bytes
-from toit_spark.search.data.database import sum_spans
+from toit_spark.ingest.arrays import mask, matches, text_bytes
 from toit_spark.search.data.model import Ids, Ints
+from toit_spark.search.data.spans import sum_spans
 
 _PLACE_BITS = 31
 
@@ -19,17 +19,13 @@ def _spell_integers(text: pa.Array) -> NDArray[np.bool_]:
     digits = pc.ascii_ltrim(text, "-")
     largest = pc.if_else(pc.starts_with(text, "-"), str(2**63), str(2**63 - 1))
     fits = pc.or_(pc.less(pc.binary_length(digits), 19), pc.less_equal(digits, largest))
-    spells = pc.and_(pc.match_substring_regex(text, r"^(0|-?[1-9][0-9]{0,18})$"), fits)
-    return np.asarray(spells.to_numpy(zero_copy_only=False))
+    return matches(text, r"0|-?[1-9][0-9]{0,18}") & mask(fits)
 
 
 def plainest(names: pa.Array) -> pa.Array:
     """Integers if all names are, however they were read, and otherwise text."""
-    if pa.types.is_integer(names.type) or not (
-        _spell_integers(names[:8]).all() and _spell_integers(names).all()
-    ):
-        return names
-    return names.cast(pa.int64())
+    may_be_integers = not pa.types.is_integer(names.type) and _spell_integers(names[:8]).all()
+    return names.cast(pa.int64()) if may_be_integers and _spell_integers(names).all() else names
 
 
 def _hashes(keys: pa.Array) -> NDArray[np.uint64]:
@@ -39,11 +35,9 @@ def _hashes(keys: pa.Array) -> NDArray[np.uint64]:
         data, start = text_bytes(keys)
         position = np.arange(len(data)) - np.repeat(start[:-1], np.diff(start))
         factors = np.cumprod(np.full(int(position.max(initial=0)) + 1, 1099511628211, np.int64))
-        code = sum_spans(data * factors[position], start)
-        is_integer = _spell_integers(keys)
-        code[is_integer] = (
-            keys.filter(pa.array(is_integer)).cast(pa.int64()).to_numpy()
-        )  # so that 7 and "7" meet
+        code = sum_spans(data * factors[position], start.astype(np.int64))
+        is_integer = _spell_integers(keys)  # so that 7 and "7" meet
+        code[is_integer] = keys.filter(pa.array(is_integer)).cast(pa.int64()).to_numpy()
     mixed: NDArray[np.uint64] = code.view(np.uint64)
     for _ in range(2):
         mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(6364136223846793005)
@@ -73,9 +67,8 @@ def rank_keys(keys: pa.Array) -> tuple[Ids, pa.Array, Ids]:
 
 def spans_of(places: Ids, count: int) -> Ints:
     """Where ascending places pass from each of so many equal ranges to the next, with both ends."""
-    return np.searchsorted(
-        places, ((np.arange(count + 1, dtype=np.int64) << _PLACE_BITS) // count).astype(np.uint32)
-    )
+    edges = (np.arange(count + 1, dtype=np.int64) << _PLACE_BITS) // count
+    return np.searchsorted(places, edges.astype(np.uint32))
 
 
 def members_of(bucket: Ints | Ids, buckets: int) -> Iterator[tuple[int, Ints]]:

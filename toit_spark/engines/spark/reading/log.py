@@ -24,7 +24,7 @@ from toit_spark.ingest.chunk import Chunk, LazyChunk
 from toit_spark.ingest.columns.request import Request
 from toit_spark.ingest.convert import Converter
 from toit_spark.ingest.formats.dispatch import file_chunks, note_typed_copies
-from toit_spark.ingest.formats.tables import head_chunks
+from toit_spark.ingest.formats.sampling import head_chunks
 from toit_spark.ingest.lines import Facts
 from toit_spark.ingest.reader import prepare
 from toit_spark.ingest.sources import Source, find_sources

@@ -13,12 +13,12 @@ from pyspark import StorageLevel
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from toit_spark.engines.protocol import T
 from toit_spark.engines.spark.runtime.keyed import Keyed, KeyedValues
 from toit_spark.engines.spark.runtime.serialization import packed_size
 from toit_spark.storage.cluster import Cluster
 from toit_spark.storage.spark_failures import SPARK_FAILURES, explain, reason_of
 
-T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
 _BATCH_SETTING = "spark.sql.execution.arrow.maxRecordsPerBatch"

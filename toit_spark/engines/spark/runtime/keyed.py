@@ -7,17 +7,18 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from toit_spark.engines.protocol import Adder, T
 from toit_spark.engines.spark.runtime.serialization import SCHEMA, pack, rows_of, unpack, unpack_each
 from toit_spark.errors import ToitError
 from toit_spark.search.loading import load_kernel
 
-T = TypeVar("T")
 Keyed = Iterable[tuple[int, Any]]
+_Work = Callable[[int, Any], Keyed]
 
 _FAULT = -1  # the key of a ToitError on its way to the driver
 _KIND = 2**32
@@ -48,11 +49,9 @@ class KeyedValues:
     partitions: int = 0  # of the last shuffle
 
     @staticmethod
-    def start(
-        frame: DataFrame, work: Callable[[Iterator[pa.RecordBatch]], Keyed], partitions: int = 0
-    ) -> "KeyedValues":
+    def start(frame: DataFrame, work: Callable[[Iterator[pa.RecordBatch]], Keyed]) -> "KeyedValues":
         """What `work` makes of each partition of any DataFrame."""
-        return KeyedValues(frame)._apply(work, partitions)
+        return KeyedValues(frame)._apply(work, 0)
 
     def _apply(self, work: Callable[[Iterator[pa.RecordBatch]], Keyed], partitions: int) -> "KeyedValues":
         routes = partitions or self.partitions
@@ -72,7 +71,7 @@ class KeyedValues:
         """What `work` makes of each key's values."""
         return self._apply(partial(_work_on_keys, work), partitions)
 
-    def each(self, work: Callable[[int, Any], Keyed], partitions: int = 0) -> "KeyedValues":
+    def each(self, work: _Work, partitions: int = 0) -> "KeyedValues":
         """What `work` makes of each value. A task holds only one at a time."""
         return self._apply(partial(_work_on_values, work), partitions)
 
@@ -80,9 +79,7 @@ class KeyedValues:
         """What `work` makes of all values of each of so many tasks, under the first of that task's keys."""
         return self.in_at_most(tasks)._apply(partial(_work_on_all, work), 0)
 
-    def exchange(
-        self, work: Callable[[int, Any], Keyed], count: int, partitions: int, join: Callable[[list[Any]], Any]
-    ) -> "KeyedValues":
+    def exchange(self, work: _Work, count: int, partitions: int, join: Adder[Any]) -> "KeyedValues":
         """As `each`, where so many values each make a piece for every partition, in ascending order of keys.
 
         If that would be very many pieces they go in two steps: in bundles to relays, which `join` the pieces
@@ -113,22 +110,17 @@ class KeyedValues:
         return iter(_work_on_rows(lambda _, values: values, self.frame.collect()))
 
     def total(
-        self,
-        add: Callable[[list[T]], T],
-        count: int,
-        work: Callable[[Any], T] | None = None,
-        whole: bool = False,
+        self, add: Adder[T], count: int, work: Callable[[Any], T] | None = None, whole: bool = False
     ) -> T:
         """The sum of about so many values, or of what `work` makes of them.
 
-        The driver gets a few terms or, if they are large and it asks for that, the `whole` sum.
+        The driver adds a few terms itself, unless they are large and it asks for the `whole` sum.
         """
-        most = 1 if whole else _FAN_IN
-        if count <= most:
+        if count <= (1 if whole else _FAN_IN):
             return add(list((self.each(partial(_term, work, count or 1)) if work else self).collect()))
         count = -(-count // _FAN_IN)
         terms = self.each(partial(_term, work, count), count)
-        while count > most:
+        while count > 1:
             count = -(-count // _FAN_IN)
             terms = terms.map(partial(_subtotal, add, count), count)
         return add(list(terms.map(partial(_subtotal, add, count)).collect()))
@@ -150,7 +142,7 @@ def _work_on_all(work: Callable[[list[Any]], Iterable[Any]], batches: Iterator[p
         yield from ((held[0][0], result) for result in work([value for _, value in held]))
 
 
-def _work_on_values(work: Callable[[int, Any], Keyed], batches: Iterator[pa.RecordBatch]) -> Keyed:
+def _work_on_values(work: _Work, batches: Iterator[pa.RecordBatch]) -> Keyed:
     for key, value in unpack_each(rows_of(batches)):
         try:
             yield from [(key, value)] if key == _FAULT else work(key, value)
@@ -158,12 +150,12 @@ def _work_on_values(work: Callable[[int, Any], Keyed], batches: Iterator[pa.Reco
             yield _FAULT, fault
 
 
-def _bundle(work: Callable[[int, Any], Keyed], width: int, key: int, value: Any) -> Keyed:
+def _bundle(work: _Work, width: int, key: int, value: Any) -> Keyed:
     for stretch, pieces in groupby(work(key, value), lambda piece: piece[0] // width):
         yield stretch * width + key % width, list(pieces)
 
 
-def _relay(join: Callable[[list[Any]], Any], _: int, bundles: list[list[tuple[int, Any]]]) -> Keyed:
+def _relay(join: Adder[Any], _: int, bundles: list[list[tuple[int, Any]]]) -> Keyed:
     pieces = defaultdict(list)
     for bundle in bundles:
         for key, piece in bundle:
@@ -175,5 +167,5 @@ def _term(work: Callable[[Any], Any] | None, count: int, key: int, value: Any) -
     yield key % count, work(value) if work else value
 
 
-def _subtotal(add: Callable[[list[T]], T], count: int, key: int, terms: list[T]) -> Keyed:
+def _subtotal(add: Adder[T], count: int, key: int, terms: list[T]) -> Keyed:
     yield key % count, add(terms)

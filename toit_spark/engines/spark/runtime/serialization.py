@@ -19,6 +19,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from toit_spark.ingest.arrays import text_bytes, text_of
+from toit_spark.search.data.spans import starts_of
+
 SCHEMA = "route int, key long, digest long, size long, part long, data binary"
 _PART_BYTES = 2**15
 _PARTS_A_BATCH = 64
@@ -74,18 +77,8 @@ def _integers(values: NDArray[np.int64]) -> pa.Array:
     return pa.array(values)
 
 
-def text_bytes(names: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    """The bytes of some names end to end, and where each starts."""
-    if len(names) == 0:
-        return np.empty(0, np.uint8), np.zeros(1, np.int64)
-    _, offsets, data = names.buffers()
-    start = np.frombuffer(offsets, np.int32, len(names) + 1, 4 * names.offset).astype(np.int64)
-    return np.frombuffer(data or b"", np.uint8)[start[0] : start[-1]], start - start[0]
-
-
-def _texts(data: bytes, lengths: NDArray[np.int64]) -> pa.Array:
-    offsets = np.append(0, np.cumsum(lengths)).astype(np.int32)
-    return pa.Array.from_buffers(pa.string(), len(lengths), [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+def _texts(data: bytes, lengths: NDArray[np.int32]) -> pa.Array:
+    return text_of(data, starts_of(lengths))
 
 
 def _ordered(held: Any) -> tuple[type | None, Any]:
@@ -110,7 +103,6 @@ def pack(key: int, value: object, partitions: int) -> Iterator[pa.RecordBatch]:
     for first in range(0, len(data), _PARTS_A_BATCH * _PART_BYTES):
         chunk = data[first : first + _PARTS_A_BATCH * _PART_BYTES]
         starts = np.arange(0, len(chunk), _PART_BYTES, dtype=np.int64)
-        buffers = [None, pa.py_buffer(np.append(starts, len(chunk)).astype(np.int32)), pa.py_buffer(chunk)]
         yield pa.RecordBatch.from_pydict(
             {
                 "route": np.full(len(starts), route, np.int32),
@@ -118,7 +110,7 @@ def pack(key: int, value: object, partitions: int) -> Iterator[pa.RecordBatch]:
                 "digest": np.full(len(starts), digest, np.int64),
                 "size": np.full(len(starts), len(data), np.int64),
                 "part": (first + starts) // _PART_BYTES,
-                "data": pa.Array.from_buffers(pa.binary(), len(starts), buffers),
+                "data": text_of(chunk, np.append(starts, len(chunk))).view(pa.binary()),
             }
         )
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from toit_spark.engines.spark.grouping.partitioning import members_of
-from toit_spark.search.data.database import holding_all
-from toit_spark.search.data.indexing import places_of
-from toit_spark.search.data.model import DROPPED, FIRST_RANK, PASSED_OVER, Database, Ints, Node
-from toit_spark.search.driver.first_items import needs_of, tails_of
+from toit_spark.search.data.database import holding_all, places_of, take_rows
+from toit_spark.search.data.model import Database, Ints, Node
+from toit_spark.search.data.ranks import DROPPED, FIRST_RANK, PASSED_OVER
+from toit_spark.search.driver.first_items import needs_of
 from toit_spark.search.driver.task import Task, opening_node
 
 ENTRY_BYTES = 12
@@ -43,12 +43,12 @@ def cut(rows: Database, order: Ints, groups: Sequence[Ints], closed: bool) -> It
 
     Groups do not overlap, and one that has no rows is left out. For closed sets the rows keep all of `order`.
     """
-    position = places_of(order, int(rows.item.max(initial=0)))
+    position = places_of(order, rows)
     group_of = np.full(len(position), -1, np.int64)
     group_of[np.concatenate(groups)] = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     needing, row, earliest = needs_of(rows, position, group_of, len(groups)).T
     for group, members in members_of(needing, len(groups)):
-        yield group, tails_of(rows, row[members], position, earliest[members] * (not closed))
+        yield group, take_rows(rows, row[members], position, earliest[members] * (not closed))
 
 
 class Projector:
@@ -68,7 +68,7 @@ def task_of(branch: Branch, rows: Database) -> Task:
     held = np.zeros(int(rows.item.max()) + 1, np.bool_)
     held[rows.item] = True
     log_item = np.flatnonzero(held)
-    positions = places_of(branch.order, len(held))
+    positions = places_of(branch.order, rows)
     position = positions[log_item]
     rank = FIRST_RANK + np.argsort(np.argsort(position))
     rank[position < positions[branch.first_items].min()] = PASSED_OVER

@@ -9,8 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from toit_spark.engines.protocol import T
 from toit_spark.engines.spark.grouping.blocks import Blocks
-from toit_spark.engines.spark.runtime.jobs import Shared, T
+from toit_spark.engines.spark.runtime.jobs import Shared
 from toit_spark.engines.spark.runtime.keyed import Keyed
 from toit_spark.search.bundles.pairs import (
     Pairs,
@@ -21,12 +22,13 @@ from toit_spark.search.bundles.pairs import (
     pairs_of,
     supports_of,
 )
-from toit_spark.search.data.database import distinct
 from toit_spark.search.data.model import MARGIN, UNLIMITED, Database, Ints
+from toit_spark.search.data.spans import distinct
 
 _SELECTIVE_SHARE, _LOWEST_SHARE = 8, 3  # of the minimum support, in one task
 _BYTES_A_LINE = 8  # of its index
 _MOST_REDUCERS_A_SLOT = 4
+_Items = Shared[tuple[Ints, Ints]]  # and the minimum support of each
 
 
 def map_pairs(
@@ -34,17 +36,16 @@ def map_pairs(
 ) -> Iterator[T]:
     """As `Transactions.map_pairs`."""
     support = int(item_min_support.min(initial=UNLIMITED))
-    fewest = -(-log.summary.lines * _BYTES_A_LINE // task_memory)
+    fewest = -(-log.legend.lines * _BYTES_A_LINE // task_memory)
     tasks = min(max(fewest, support // _SELECTIVE_SHARE), log.count)
     log.jobs.name("find the frequent pairs")
     with log.jobs.sharing((items, item_min_support)) as shared, log.jobs.sharing(work) as finish:
-        listing = partial(_frequent_here, shared, log.summary.transactions)
+        listing = partial(_frequent_here, shared, log.sums.transactions)
         if tasks == 1:
             yield from log.stored.together(1, lambda blocks: map(finish.value, listing(blocks))).collect()
         elif support >= _LOWEST_SHARE * tasks:
             named = log.stored.together(tasks, lambda blocks: [_keys(listing(blocks))])
-            keys = named.total(lambda parts: distinct(np.concatenate(parts)), tasks)
-            pairs = pairs_of(keys)
+            pairs = pairs_of(named.total(lambda parts: distinct(np.concatenate(parts)), tasks))
             log.jobs.name("count the frequent pairs")
             supports = log.total(partial(supports_of, pairs, items), partial(np.sum, axis=0))
             yield work(pairs._replace(support=supports).frequent(item_min_support))
@@ -56,16 +57,11 @@ def map_pairs(
             ).collect()
 
 
-def _frequent_here(
-    shared: Shared[tuple[Ints, Ints]], transactions: int, blocks: list[Database]
-) -> Iterator[Pairs]:
+def _frequent_here(shared: _Items, transactions: int, blocks: list[Database]) -> Iterator[Pairs]:
     items, item_min_support = shared.value
     own = sum(len(rows.period) for rows in blocks)
-    needed = (
-        item_min_support
-        if own == transactions
-        else np.ceil(item_min_support * (own / transactions * (1 - MARGIN)))
-    )
+    share = 1 if own == transactions else own / transactions * (1 - MARGIN)
+    needed = np.ceil(item_min_support * share)
     return list_pairs(index_pairs(blocks, items), None, needed.astype(np.int64))
 
 
@@ -73,7 +69,7 @@ def _keys(found: Iterable[Pairs]) -> Ints:
     return pair_keys(*Pairs.concatenate([*found])[:2])
 
 
-def _all_pairs(shared: Shared[tuple[Ints, Ints]], reducers: int, _: int, rows: Database) -> Keyed:
+def _all_pairs(shared: _Items, reducers: int, _: int, rows: Database) -> Keyed:
     items = shared.value[0]
     index = index_pairs([rows], items)
     # An item pairs with the later ones only, so these ranges hold about equally many pairs.

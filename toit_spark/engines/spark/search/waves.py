@@ -7,8 +7,8 @@ assignment. So a retried or speculative task changes nothing, even if it stops a
 import math
 import time
 from collections import defaultdict
-from dataclasses import replace
-from functools import partial, reduce
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -36,16 +36,12 @@ _FIRST_SHARE = 0.25  # of the k sets: enough to tell from them where the answer 
 _FALL_A_MISS = 0.9
 _MOST_REPORTED = 2**19  # sets, from all tasks of a wave
 
-Wave = tuple[WaveSettings, list[Assignment]]
-
 
 class Waves:
-    def __init__(
-        self, log: Blocks, question: Question, rules: Shared[Rules], plan: SearchGroups, gathered: int
-    ) -> None:
+    def __init__(self, log: Blocks, question: Question, plan: SearchGroups, gathered: int) -> None:
         self._gathered = gathered  # the lines shuffled before the first wave, which it reports
         self._jobs, self._question, self._split_prefixes = log.jobs, question, plan.split_prefixes
-        self._rules, self._groups = rules, log.jobs.share(plan.groups)
+        self._rules, self._groups = log.jobs.share(question.rules), log.jobs.share(plan.groups)
         self._rows = project(log, self._groups, question.rules.closed)
         self._open = [Assignment(group, math.inf) for group in range(len(plan.groups))]
         self._number, self._aim, self._missed_aims = 0, 0.0, 0
@@ -85,7 +81,7 @@ class Waves:
         threshold, reports = ranking.threshold, []
         self._jobs.name(f"wave {self._number}, threshold {threshold:.4g}")
         with self._jobs.sharing((settings, assignments)) as wave:
-            for report in self._tasks(wave).collect():
+            for report in self._tasks(_Wave(self._rules, self._groups, wave)).collect():
                 ranking.offer(report.sets)
                 reports.append(report._replace(sets=[]))
         if len(reports) != len(assignments):  # a group whose rows were made anew has come out empty
@@ -111,16 +107,13 @@ class Waves:
         estimate = enough_for_k(self._question.ranking, self.proven)
         self._aim = estimate and min(estimate, self.proven * _FALL_A_MISS**self._missed_aims)
 
-    def _tasks(self, wave: Shared[Wave]) -> KeyedValues:
+    def _tasks(self, wave: "_Wave") -> KeyedValues:
         """Groups run where their rows are stored. Only the rows of handed-back branches move again."""
-        assignments, parts = wave.value[1], []
+        assignments, parts = wave.orders.value[1], []
         if whole := {one.group for one in assignments if not one.branches}:
-            parts.append(self._rows.only(whole).map(partial(_search_group, self._rules, self._groups, wave)))
+            parts.append(self._rows.only(whole).map(wave.search_group))
         if split := [one.group for one in assignments if one.branches]:
-            moved = self._rows.only(set(split)).map(
-                partial(_hand_out, self._rules, self._groups, wave), len(split)
-            )
-            parts.append(moved.map(partial(_search_branches, self._rules, self._groups, wave)))
+            parts.append(self._rows.only(set(split)).map(wave.hand_out, len(split)).map(wave.search_task))
         return reduce(KeyedValues.union, parts)
 
     def _figures(self, tasks: list[Assignment], reports: list[Report]) -> dict[str, Any]:
@@ -174,35 +167,28 @@ def _still_open(assignments: list[Assignment], threshold: float) -> list[Assignm
     return [assignment for assignment in left if assignment.proven > threshold]
 
 
-def _search_group(
-    rules: Shared[Rules], groups: Shared[list[Branch]], wave: Shared[Wave], group: int, parts: list[Database]
-) -> Keyed:
-    settings, assignments = wave.value
-    task = next(task for task, assignment in enumerate(assignments) if assignment.group == group)
-    yield task, search(rules.value, settings, groups.value[group], assignments[task], unite(parts))
+@dataclass(frozen=True)
+class _Wave:
+    """What the executors do. Only `orders` is sent anew for each wave, as the others may be large."""
 
+    rules: Shared[Rules]
+    groups: Shared[list[Branch]]
+    orders: Shared[tuple[WaveSettings, list[Assignment]]]
 
-def _hand_out(
-    rules: Shared[Rules], groups: Shared[list[Branch]], wave: Shared[Wave], group: int, parts: list[Database]
-) -> Keyed:
-    assignments, whole, rows = wave.value[1], groups.value[group], unite(parts)
-    for task, assignment in enumerate(assignments):
-        if assignment.group == group and (branches := assignment.branches):
-            # Every set begins with one of the group's first items, and a deeper branch's prefix holds it.
-            leads = [
-                one.prefix if len(one.prefix) > len(whole.prefix) else one.first_items for one in branches
-            ]
-            firsts = np.intersect1d(whole.first_items, np.concatenate(leads))
-            needed = np.concatenate([items for one in branches for items in (one.prefix, one.order)])
-            order = whole.order[np.isin(whole.order, needed)]
-            yield from ((task, part) for _, part in cut(rows, order, [firsts], rules.value.closed))
+    def search_task(self, task: int, parts: list[Database]) -> Keyed:
+        settings, own = self.orders.value[0], self.orders.value[1][task]
+        yield task, search(self.rules.value, settings, self.groups.value[own.group], own, unite(parts))
 
+    def search_group(self, group: int, parts: list[Database]) -> Keyed:
+        return self.search_task([one.group for one in self.orders.value[1]].index(group), parts)
 
-def _search_branches(
-    rules: Shared[Rules], groups: Shared[list[Branch]], wave: Shared[Wave], task: int, parts: list[Database]
-) -> Keyed:
-    settings, assignments = wave.value
-    yield (
-        task,
-        search(rules.value, settings, groups.value[assignments[task].group], assignments[task], parts[0]),
-    )
+    def hand_out(self, group: int, parts: list[Database]) -> Keyed:
+        whole, rows = self.groups.value[group], unite(parts)
+        for task, assignment in enumerate(self.orders.value[1]):
+            if assignment.group == group and (branches := assignment.branches):
+                # Every set begins with one of the group's first items, and a deeper branch's prefix holds it.
+                leads = [b.prefix if len(b.prefix) > len(whole.prefix) else b.first_items for b in branches]
+                firsts = np.intersect1d(whole.first_items, np.concatenate(leads))
+                needed = np.concatenate([items for one in branches for items in (one.prefix, one.order)])
+                order = whole.order[np.isin(whole.order, needed)]
+                yield from ((task, part) for _, part in cut(rows, order, [firsts], self.rules.value.closed))

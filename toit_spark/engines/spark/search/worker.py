@@ -18,9 +18,7 @@ UNPROVEN = sys.float_info.max  # a group that has been tried, unlike one at infi
 _LEAST_SLICES = 64
 _MOST_SLICE_WORK = 3_000_000
 _CAREFUL = 0.45  # of the last proven ratio
-_PASSES = (
-    40  # over its own rows, which a task may make beside its budget; an eighth of them beyond its seconds
-)
+_PASSES = 40  # over its own rows, that a task may make beside its budget; an eighth beyond its seconds
 
 
 class Budget(NamedTuple):
@@ -76,16 +74,16 @@ class BudgetedSearcher(Searcher):
         super().__init__(rules, Ranking(settings.k, settings.cutoff), threads=1)
         self.ranking.offer(settings.sets)
         self.stack: list[Node] = []
-        self._settings, self._most_work = settings, settings.budget.work + _PASSES * entries
+        self.settings, self._most_work = settings, settings.budget.work + _PASSES * entries
         self._least_work = _PASSES // 8 * entries
         self._stop_at = time.perf_counter() + settings.budget.seconds
         self._slice_work = min(settings.budget.work // _LEAST_SLICES, _MOST_SLICE_WORK)
 
     def has_time(self) -> bool:
-        overflows = self._settings.wants_all and self.ranking.is_full
-        within_budget = self.work < self._most_work and self.nodes < self._settings.budget.nodes
+        overflows = self.settings.wants_all and self.ranking.is_full
+        within_budget = self.work < self._most_work and self.nodes < self.settings.budget.nodes
         within_budget &= self.work <= self._least_work or time.perf_counter() < self._stop_at
-        return within_budget and time.time() < self._settings.deadline and not overflows
+        return within_budget and time.time() < self.settings.deadline and not overflows
 
     def run(self, begin: Callable[[], list[Node]], guess: float, may_go_on: Callable[[], bool]) -> bool:
         self.stack = begin()
@@ -94,30 +92,23 @@ class BudgetedSearcher(Searcher):
         return not self.stack
 
 
-def search(
-    rules: Rules, settings: WaveSettings, group: Branch, assignment: Assignment, rows: Database
-) -> Report:
+def search(rules: Rules, settings: WaveSettings, group: Branch, given: Assignment, rows: Database) -> Report:
     """Work on an assignment, given rows that are projected on its group's prefix."""
     started, searcher = time.perf_counter(), BudgetedSearcher(rules, settings, len(rows.item))
-    if assignment.branches is None:
-        left = _run_rounds(searcher, settings, group, assignment, rows)
-    else:
-        left = assignment._replace(branches=_finish_round(searcher, group, assignment, rows))
+    left = (_run_rounds if given.branches is None else _finish_round)(searcher, group, given, rows)
     known = set(settings.sets)
     sets = [found for found in searcher.ranking.sets if found not in known]
     if len(sets) > settings.most_sets:  # the rest are found again, if they still count by then
-        left, sets = assignment, sets[: settings.most_sets]
+        left, sets = given, sets[: settings.most_sets]
     size, seconds = bytes_of(rows), time.perf_counter() - started
     return Report(left, sets, searcher.nodes, searcher.work, len(rows.item), size, seconds)
 
 
-def _run_rounds(
-    searcher: BudgetedSearcher, settings: WaveSettings, group: Branch, assignment: Assignment, rows: Database
-) -> Assignment:
-    rounds = Rounds(task_of(group, rows), searcher, assignment.proven)
+def _run_rounds(searcher: BudgetedSearcher, group: Branch, given: Assignment, rows: Database) -> Assignment:
+    rounds, settings = Rounds(task_of(group, rows), searcher, given.proven), searcher.settings
 
     def may_go_on() -> bool:
-        has_done_its_part = rounds.proven < assignment.proven and (
+        has_done_its_part = rounds.proven < given.proven and (
             rounds.proven <= settings.lowest_guess
             or searcher.ranking.count_reaching(rounds.proven) >= settings.quota
         )
@@ -127,21 +118,17 @@ def _run_rounds(
         rounds.run(may_go_on, settings.aim)
     # A bold guess may be far too low to finish. The next wave then starts with a careful one, which is kept.
     is_careful = max(rounds.guess, searcher.ranking.threshold) >= _CAREFUL * rounds.proven
-    if searcher.stack and (is_careful or rounds.proven == assignment.proven < math.inf):
-        return Assignment(assignment.group, rounds.proven, rounds.guess, [*map(branch_of, searcher.stack)])
-    return Assignment(assignment.group, min(rounds.proven, UNPROVEN))
+    if searcher.stack and (is_careful or rounds.proven == given.proven < math.inf):
+        return Assignment(given.group, rounds.proven, rounds.guess, [*map(branch_of, searcher.stack)])
+    return Assignment(given.group, min(rounds.proven, UNPROVEN))
 
 
-def _finish_round(
-    searcher: BudgetedSearcher, group: Branch, assignment: Assignment, rows: Database
-) -> list[Branch]:
+def _finish_round(searcher: BudgetedSearcher, group: Branch, given: Assignment, rows: Database) -> Assignment:
     """Search the branches from the top down, and return those that are left."""
-    projector, waiting = Projector(rows, group.prefix), list(assignment.branches or [])
+    projector, waiting = Projector(rows, group.prefix), list(given.branches or [])
     while waiting and searcher.has_time() and not searcher.stack:
-        branch = waiting.pop(0)
-        for _, part in cut(
-            projector.on(branch.prefix), branch.order, [branch.first_items], searcher.rules.closed
-        ):
-            top = open_task(task_of(branch, part), searcher, assignment.guess)
-            searcher.run(top.copy, assignment.guess, searcher.has_time)
-    return [*map(branch_of, searcher.stack), *waiting]
+        projected = projector.on((branch := waiting.pop(0)).prefix)
+        for _, part in cut(projected, branch.order, [branch.first_items], searcher.rules.closed):
+            top = open_task(task_of(branch, part), searcher, given.guess)
+            searcher.run(top.copy, given.guess, searcher.has_time)
+    return given._replace(branches=[*map(branch_of, searcher.stack), *waiting])

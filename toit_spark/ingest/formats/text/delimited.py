@@ -193,13 +193,16 @@ def sniff_delimited(
     if declared:
         lines = ["\n", *lines[1:]]
     delimiters = declared[1] if declared else sorted(_DELIMITERS, key=lambda each: each not in lines[0])
-    best = None
+    best, is_plain = None, request.layout == "lines" and not (request.offers or request.key or request.header)
     for delimiter, gap in [*((each, b"") for each in delimiters), *(() if declared else _GAPS)]:
         own = [_tabbed(line.encode(), gap).decode() for line in lines] if gap else lines
-        rows = [_record(own, index, delimiter) for index in range(min(len(own), _FIRST_ROWS))]
-        is_plain = request.layout == "lines" and not (request.offers or request.key or request.header)
-        if not (is_found := is_plain and not request.missing([*rows[0][0], *partition])):
-            rows += [_record(own, index, delimiter) for index in range(len(rows), min(len(own), HEADER_ROWS))]
+        first, _ = _record(own, 0, delimiter)
+        is_found = is_plain and not request.missing([*first, *partition])
+        count = min(len(own), _FIRST_ROWS if is_found else HEADER_ROWS)
+        rows = [_record(own, index, delimiter) for index in range(count)]
+        if is_found and not best and request.score(first):  # the usual case, which needs no weighing
+            best = (0, 0), delimiter, gap, 0, rows, own
+            break
         fit, index = find_header([cells for cells, _ in rows], request)
         index = 0 if is_found else index
         # Any name may have spaces in it, so they part the columns only if they fit more rows, and nearly all.

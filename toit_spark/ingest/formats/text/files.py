@@ -1,9 +1,11 @@
 """Text files: the encoding and the format from their first lines, then blocks for that format's parser."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from toit_spark.errors import DataError
 from toit_spark.ingest.chunk import Chunk, LazyChunk, Settled
@@ -24,7 +26,6 @@ _HEAD = 2**18
 _SMALL_FILE = 2**20
 _KEYS_WITHIN = 2**24  # bytes of JSON
 _SNIFFED_LINES = 120
-_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _CONTENT = re.compile(rb"(?:^|[\r\n])[ \t]*[^#%@\s]")
 # Files that are no log, and would otherwise be taken for CSV.
 _STATEMENT = (
@@ -155,7 +156,7 @@ def _extend(head: bytes, stream: Stream, file: str) -> tuple[bytes, bytes]:
 
 
 def _first_lines(text: str) -> list[str]:
-    return [match[0] for match, _ in zip(_LINE.finditer(text), range(_SNIFFED_LINES), strict=False)]
+    return [*islice(io.StringIO(text, newline=""), _SNIFFED_LINES)]
 
 
 def _refuse_other_kinds(head: bytes, file: str) -> None:
