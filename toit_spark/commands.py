@@ -48,9 +48,8 @@ class _MineCommand(click.Command):
         for heading, group in GROUPS.items():
             names = [option.name for option in fields(group)]
             with formatter.section(heading):
-                rows = [
-                    (f"{flag_of(name)} {DECLARATIONS[name].metavar}".strip(), help_of[name]) for name in names
-                ]
+                flags = {name: f"{flag_of(name)} {DECLARATIONS[name].metavar}".strip() for name in names}
+                rows = [(flag, help_of[name]) for name, flag in flags.items()]
                 formatter.write_dl(rows, col_max=26)
 
 
@@ -102,9 +101,7 @@ def _last_values(flags: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
             if is_single and len(distinct := list(dict.fromkeys(values))) > 1:
                 remember_secrets(values)
                 flag, dropped = flag_of(name), joined([repr(each) for each in distinct if each != values[-1]])
-                both = (
-                    " and ".join(f"({each})" for each in distinct) if name == "where" else ",".join(distinct)
-                )
+                both = ",".join(distinct) if name != "where" else " and ".join(f"({it})" for it in distinct)
                 can_combine = name == "where" or "[," in DECLARATIONS[name].metavar
                 remedy = f" To use them together, write {flag} {shell_word(both)}" * can_combine
                 warnings.append(f"{flag} was given more than once, so {dropped} was dropped.{remedy}")

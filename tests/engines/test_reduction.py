@@ -14,10 +14,11 @@ import toit_spark
 from tests import naive
 from tests.engines.spark import stand_in
 from tests.logs import logs, questions, table_of
-from toit_spark.engines import local
+from toit_spark.engines import local, local_search
 from toit_spark.engines.searching import bundle_rules, reducing, samples
 from toit_spark.engines.spark.grouping import from_lines
 from toit_spark.engines.spark.search import pairs
+from toit_spark.search.driver import top_nodes
 from toit_spark.search.reduction import partners
 from toit_spark.search.reduction.filters import Reduction
 
@@ -34,6 +35,8 @@ def as_on_a_large_log(block_lines=6, lines_to_a_pair=1):
         (bundle_rules, {"SELECTIVE_SUPPORT": 2, "_LINES_TO_A_PAIR": 0}),
         (partners, {"_LINES_TO_A_PAIR": lines_to_a_pair}),
         (local, {"BLOCK_LINES": block_lines}),
+        (local_search, {"_WIDE_LINES": block_lines}),
+        (top_nodes, {"_BLOCK_LINES": block_lines}),
         (from_lines, {"_LEAST_BLOCK_LINES": 1}),
         (pairs, {"_SELECTIVE_SHARE": 1, "_LOWEST_SHARE": 1}),
     ]

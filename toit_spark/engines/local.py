@@ -74,7 +74,6 @@ class LocalEngine:
         rows, legend, volume, recurrences, label_counts = build_baskets(self._batches, self._threads)
         if self._facts.cut_periods:
             rows, legend = Part.without(self._facts.cut_periods, legend.period_names).cut(rows, legend)
-        pa.default_memory_pool().release_unused()
         transactions = LocalTransactions(rows, legend, self._threads, self._progress)
         transactions.sums = transactions.sums._replace(recurrences=recurrences)
         return Log(transactions, volume, self._facts, lambda _: label_counts)
@@ -133,8 +132,13 @@ class LocalTransactions:
         return chain.from_iterable(self._map(work_on, edges, edges[1:]))
 
     def search_rows(self, reduction: Reduction, totals: ItemTotals) -> LocalRows:
-        blocks = [*self._map(reduction.apply, self._blocks if reduction.cuts else [self._rows])]
-        return LocalRows(unite(blocks), len(self.legend.item_names), self.cores, self._progress)
+        rows = unite([*self._map(reduction.apply, self._blocks if reduction.cuts else [self._rows])])
+        # The top node is the peak, and its large arrays cannot use the memory that the allocators have kept.
+        if len(self._rows.item) > 2 * BLOCK_LINES:
+            pa.default_memory_pool().release_unused()
+            pa.system_memory_pool().release_unused()
+        mapping = self._map if reduction.filters else None
+        return LocalRows(rows, len(self.legend.item_names), self.cores, self._progress, mapping)
 
     def break_down(self, items: Ints, start: Ints) -> Breakdown:
         counting = partial(break_down, items=items, start=start, periods=len(self.legend.period_names))

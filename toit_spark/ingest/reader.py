@@ -125,10 +125,8 @@ class _Log:
                     found, own = [joint[0]], joint[1]
                 else:
                     tallies = [Tally() for _ in chunks]
-                    found = [
-                        convert(parse(each, settled), each)
-                        for parse, each in zip(chunks, tallies, strict=True)
-                    ]
+                    parsed = (parse(each, settled) for parse, each in zip(chunks, tallies, strict=True))
+                    found = [*map(convert, parsed, tallies)]
                     own = total(tallies)
             finally:
                 turn.end()

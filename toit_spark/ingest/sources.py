@@ -50,12 +50,8 @@ class Source:
 
 
 def partition_of(path: str) -> Partition:
-    pairs = [folder.partition("=") for folder in path.split("/")[:-1]]
-    return {
-        unquote(key): None if value == _HIVE_NULL else unquote(value)
-        for key, is_set, value in pairs
-        if is_set
-    }
+    pairs = [folder.partition("=") for folder in path.split("/")[:-1] if "=" in folder]
+    return {unquote(key): None if text == _HIVE_NULL else unquote(text) for key, _, text in pairs}
 
 
 def find_sources(
@@ -165,9 +161,7 @@ class _Search:
         if len(roots) == 1:
             return Folder(store.url(roots[0].path), files) if roots[0].type == FileType.Directory else None
         parent, *others = {root.path.rpartition("/")[0] for root in roots}
-        is_all = not others and len(roots) == sum(
-            not is_hidden(name) for name in self._listings.names(parent)
-        )
+        is_all = not others and len(roots) == sum(not is_hidden(n) for n in self._listings.names(parent))
         return Folder(store.url(parent), files) if is_all else None
 
     def _within(self, root: FileInfo, given: str, is_alone: bool) -> list[FileInfo | Table]:

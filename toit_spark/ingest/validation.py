@@ -36,9 +36,8 @@ def conclude(tally: Tally, options: ReadOptions, name: str) -> Facts:
         warnings.append(bad_lines_report(tally, "Skipped {}"))
     if tally.unknown_lines:
         warnings.append(_unknown_report(tally))
-    if tally.bad_lines and {*map(loose, options.fill_down)} & {
-        *map(loose, options.transaction or ["transaction"])
-    }:
+    key = options.transaction or ["transaction"]
+    if tally.bad_lines and {*map(loose, options.fill_down)} & {*map(loose, key)}:
         warnings.append(
             "--fill-down fills the key. If a skipped row that could not be parsed began a transaction, "
             "its other lines have joined the one above."
@@ -142,9 +141,8 @@ def _why_filtered(tally: Tally, name: str) -> str:
     values: dict[str, list[str]] = defaultdict(list)
     for (column, value), _ in sorted(tally.filtered_values.items(), key=lambda pair: (-pair[1], pair[0])):
         values[column].append(quote(value) if value else "(empty)")
-    lines = [
-        f"{name} has no lines left: --where is true for none of its {counted(tally.filtered_lines, 'line')}."
-    ]
+    count = counted(tally.filtered_lines, "line")
+    lines = [f"{name} has no lines left: --where is true for none of its {count}."]
     lines += [
         f"The most common values of column {quote(column)} are: {', '.join(values[column][:_COMMONEST])}."
         for column in sorted(values)

@@ -53,9 +53,8 @@ def is_spark_frame(data: object) -> bool:
 
 def _load_config(path: str, cluster: Cluster | None) -> tuple[Settings, Location]:
     try:
-        content, location = read_file(
-            cluster.shipped(path) if cluster and not scheme_of(path) else path, cluster
-        )
+        place = cluster.shipped(path) if cluster and not scheme_of(path) else path
+        content, location = read_file(place, cluster)
     except OSError as error:
         raise SetupError(f"Cannot read --config {path} ({error.strerror or error}).") from None
     return read_config(content, path), location

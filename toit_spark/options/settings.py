@@ -50,11 +50,8 @@ Settings = dict[str, Setting]
 def read_keywords(keywords: Mapping[str, object]) -> Settings:
     """Read flags or Python keywords, where None means that the option is not given."""
     _refuse_unknown(keywords, _READERS, "")
-    return {
-        name: _read(name, value, "INPUT" if name == "input" else flag_of(name))
-        for name, value in keywords.items()
-        if value is not None
-    }
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return {name: _read(name, given[name], "INPUT" if name == "input" else flag_of(name)) for name in given}
 
 
 def read_config(content: bytes, path: str) -> Settings:

@@ -61,6 +61,5 @@ def identities(table: pa.Table, *columns: str) -> pa.ChunkedArray:
 
 def with_anchors_of(patterns: pa.Table, sets: pa.Table) -> pa.Table:
     """Those of the sets whose anchor has a list among the patterns, in the same segment."""
-    return sets.filter(
-        pc.is_in(identities(sets, "segment", "anchor"), identities(patterns, "segment", "anchor"))
-    )
+    listed = identities(patterns, "segment", "anchor")
+    return sets.filter(pc.is_in(identities(sets, "segment", "anchor"), listed))

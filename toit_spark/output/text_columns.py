@@ -32,9 +32,8 @@ def joined_lists(lists: pa.Array, texts: pa.Array, separator: str) -> pa.Array:
 
 
 def joined(texts: pa.Array, separator: str) -> pa.Buffer:
-    return pc.binary_join(pa.LargeListArray.from_arrays([0, len(texts)], texts), large(separator))[
-        0
-    ].as_buffer()
+    together = pa.LargeListArray.from_arrays([0, len(texts)], texts)
+    return pc.binary_join(together, large(separator))[0].as_buffer()
 
 
 def whole(pieces: Pieces) -> bytes:

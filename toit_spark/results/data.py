@@ -19,10 +19,8 @@ class ResultData:
     @cached_property
     def patterns(self) -> list[Pattern]:
         columns = [_python_values(column.combine_chunks()) for column in self._table.columns]
-        return [
-            Pattern(**dict(zip(self._table.column_names, row, strict=True)))
-            for row in zip(*columns, strict=True)
-        ]
+        rows = zip(*columns, strict=True)
+        return [Pattern(**dict(zip(self._table.column_names, row, strict=True))) for row in rows]
 
     def to_arrow(self, flat: bool = False) -> "pa.Table":
         """One row a pattern, with the fields of Pattern as columns. If flat, a row for each of its items."""
@@ -41,10 +39,7 @@ def _python_values(column: "pa.Array") -> list[Any]:
         return [each or None for each in lists] if column.null_count else lists
     if pa.types.is_struct(column.type):
         fields = zip(*map(_python_values, column.flatten()), strict=True)
-        return [
-            PeriodFigures(period=period, utility=utility, support=support)
-            for period, utility, support in fields
-        ]
+        return [PeriodFigures(period=name, utility=money, support=count) for name, money, count in fields]
     if pa.types.is_decimal(column.type):
         return list(map(Decimal, _python_values(column.cast(pa.string()))))
     return list(column.to_pylist() if column.null_count else column.to_numpy(zero_copy_only=False).tolist())

@@ -76,6 +76,5 @@ def gone_table(run: Run) -> pa.Table:
     """`run.gone` without an object for each set, and without the columns that JSON leaves out."""
     sets = vars(run)["gone"]
     table = pa.Table.from_pylist([*map(vars, sets)], GONE) if isinstance(sets, list) else sets
-    return table.drop_columns(
-        [name for name in ("segment", "anchor") if table[name].null_count == len(table)]
-    )
+    unused = [name for name in ("segment", "anchor") if table[name].null_count == len(table)]
+    return table.drop_columns(unused)

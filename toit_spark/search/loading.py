@@ -13,10 +13,10 @@ from toit_spark.search.data.grouping import group_lines, number_integers
 from toit_spark.search.data.indexing import index_sets
 from toit_spark.search.data.item_sums import add_item_totals, item_totals
 from toit_spark.search.data.model import NONE, Rules
-from toit_spark.search.driver.anchors import anchors_node
 from toit_spark.search.driver.first_items import measure_first_items, needs_of
 from toit_spark.search.driver.near_subsets import near_subsets_guess
 from toit_spark.search.driver.task import whole_search
+from toit_spark.search.driver.top_nodes import anchors_node
 from toit_spark.search.reduction.filters import Reduction, line_filter
 from toit_spark.search.reduction.partners import survivors_of
 
@@ -50,7 +50,7 @@ def _mine_one_line() -> None:
     needs_of(rows, zero, zero, 1)
     near_subsets_guess(whole_search(rows, NONE, 1).opening, 1, rules)
     Reduction().then(line_filter(1, *survivors_of(rows, NONE, rules, zero, 0.0)[::-1])).apply(rows)
-    anchors_node(rows, NONE, zero, one)
+    anchors_node(rows, NONE, zero, 1)
     counted = break_down(rows, zero, np.arange(2), 1)
     least_over_pairs(index_sets(zero, np.arange(2)), counted.pairs, lifts_of(counted.pairs, counted.presence))
     graph_of([(counted.pairs.first, counted.pairs.second)], 1)

@@ -59,9 +59,8 @@ def _arrow_store(given: str) -> tuple["Store", str]:
         filesystem, path = FileSystem.from_uri(url)
         parts = urlsplit(url)
     except (pa.ArrowException, OSError, ValueError, ImportError) as error:
-        remedy = (
-            "" if scheme in ("s3", "gs", "gcs", "abfs", "abfss", *_ARROW_SCHEMES) else f"\n{_ONLY_HADOOP}"
-        )
+        is_known = scheme in ("s3", "gs", "gcs", "abfs", "abfss", *_ARROW_SCHEMES)
+        remedy = "" if is_known else f"\n{_ONLY_HADOOP}"
         raise SetupError(f"Cannot reach {given}: {error}{remedy}") from None
     kind = filesystem.type_name
     # A path begins with its bucket or container where the store has such. The host must be added.

@@ -60,7 +60,6 @@ def redact(text: str) -> str:
 
 def _harmless_query(match: re.Match[str]) -> str:
     # Stores keep inventing names for secrets, so only the parameters known to be harmless stay.
-    kept = [
-        part for part in match[2].split("&") if "=" not in part or part.split("=")[0] in _HARMLESS_PARAMETERS
-    ]
+    parts = match[2].split("&")
+    kept = [part for part in parts if "=" not in part or part.split("=")[0] in _HARMLESS_PARAMETERS]
     return match[1] + "&".join(kept) if kept else match[1].removesuffix("?")

@@ -98,9 +98,8 @@ class HadoopStore(Store):
     def location(self, path: str) -> Location:
         if scheme_of(path) == "viewfs":  # only a mount table shows where its paths lead
             folder, _, name = path.rpartition("/")
-            mounted = (
-                self._resolved(folder) if folder.startswith(re.split(r"/[^/]*[*?[]", self.path)[0]) else path
-            )
+            is_inside = folder.startswith(re.split(r"/[^/]*[*?[]", self.path)[0])
+            mounted = self._resolved(folder) if is_inside else path
             path = self._resolved(path) if scheme_of(mounted) == "viewfs" else f"{mounted}/{name}"
         return url_location(path)
 

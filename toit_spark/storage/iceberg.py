@@ -63,9 +63,8 @@ class IcebergSnapshot(Snapshot):
             clock = "" if pa.types.is_date(kind) else "T00:00:00" + ("+00:00" if kind.tz else "")
             for compare, day in ((terms.GreaterThanOrEqual, days.first), (terms.LessThan, days.end)):
                 if day:
-                    scan = scan.filter(
-                        terms.Or(terms.IsNull(days.column), compare(days.column, f"{day}{clock}"))
-                    )
+                    bound = compare(days.column, f"{day}{clock}")
+                    scan = scan.filter(terms.Or(terms.IsNull(days.column), bound))
         return scan.to_arrow()
 
     def _current(self) -> str:

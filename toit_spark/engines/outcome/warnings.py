@@ -225,12 +225,8 @@ def _why_none(outcome: Outcome, options: Constraints) -> str:
 
 
 def _rules_unmet(kind: str, outcome: Outcome, options: Constraints) -> str:
-    flags = [
-        flag_of(option.name)
-        for option in fields(options)
-        if option.name not in ("k", "period_total", "shelf", "each_item")
-        and getattr(options, option.name) != option.default
-    ]
+    rules = (each for each in fields(options) if each.name not in ("k", "period_total", "shelf", "each_item"))
+    flags = [flag_of(each.name) for each in rules if getattr(options, each.name) != each.default]
     flags += ["--across"] * bool(len(outcome.question.rules.bundles.groups))
     if not flags:
         return f"no {kind} earns more than 0"

@@ -53,19 +53,18 @@ class Adviser:
     def _commands(self) -> str:
         """For a log that lacks a column: commands that read it, or else a few values of each column."""
         lines, options, sample = [], self.options, self._sample(self.options, tally := Tally())
-        given = sample.options if sample else options
-        lacking = not sample or Request(given).missing([column.name for column in sample.columns])
-        if options.layout != "lines" or (given == options and not lacking):
+        lacking = not sample or Request(options).missing([column.name for column in sample.columns])
+        if options.layout != "lines" or (sample and sample.options == options and not lacking):
             return ""  # the fault lies in another file, if not in the layout's options
         # Other layouts are tried before columns without usual names are taken for a key and an item.
-        found = sample and (as_lines(sample, given, self.is_ordered, False) or as_matrix(sample, given))
+        found = sample and (as_lines(sample, self.is_ordered, False) or as_matrix(sample))
         if not (found or options.join or options.header):
             found = as_baskets(self.chunks, options)
         if not found and tally.unnamed_columns:
             names = tuple(f"column{n + 1}" for n in range(max(tally.unnamed_columns)))
             lines += ["The first row looks like a sale. If so, name the columns with --header."]
             sample = self._sample(replace(options, header=names), Tally())
-        found = found or (as_lines(sample, sample.options, self.is_ordered, True) if sample else [])
+        found = found or (as_lines(sample, self.is_ordered, True) if sample else [])
         for place, each in enumerate(found):
             heading = each.condition or ("Or" if place else "This probably fits")
             lines += [f"{heading} (total {each.total} on a sample of {counted(each.lines, 'line')}):"]

@@ -8,7 +8,6 @@ from toit_spark.ingest.advice import usual_names as usual
 from toit_spark.ingest.advice.samples import NEARLY_ALL, Profile, Sample
 from toit_spark.ingest.arrays import Ints, pairs_within, share
 from toit_spark.ingest.values.lists import list_separator
-from toit_spark.options.declarations import ReadOptions
 
 Key = tuple[Profile, ...]
 
@@ -46,13 +45,14 @@ def item_of(sample: Sample, by_values: bool) -> Profile | None:
 
 def time_of(sample: Sample) -> Profile | None:
     found = [each for each in sample.columns if not each.called(usual.OTHER_TIMES) and each.days is not None]
-    return max(found, key=lambda each: (each.is_filled.all(), each.called(usual.TIMES)), default=None)
+    likeliest = max(found, key=lambda each: (each.is_filled.all(), each.called(usual.TIMES)), default=None)
+    return sample.find(sample.options.time, or_nearly=True) or likeliest
 
 
-def keys_of(lines: Sample, item: Profile, given: ReadOptions) -> tuple[list[tuple[str, ...]], str | None]:
+def keys_of(lines: Sample, item: Profile) -> tuple[list[tuple[str, ...]], str | None]:
     """The plausible keys, and the separator if each row is a transaction with a list for an item."""
-    own = tuple(filter(None, (lines.find(name, True) for name in given.transaction or ["transaction"])))
-    own = own if given.transaction or lines.find("transaction") else ()
+    given, names = lines.options, lines.options.transaction or ["transaction"]
+    own = tuple(filter(None, (lines.find(name, bool(given.transaction)) for name in names)))
     named: list[Key] = [own] if own else [(each,) for each in lines.called(usual.KEYS) if each is not item]
     found, split = [own] if own and groups(own, item) else grouping_keys(lines, item), given.split
     if not (found and (found == [own] or found[0][0].called(usual.KEYS))):

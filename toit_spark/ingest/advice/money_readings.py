@@ -10,7 +10,6 @@ from toit_spark.ingest.advice import usual_names as usual
 from toit_spark.ingest.advice.candidates import Key, codes_of, time_of
 from toit_spark.ingest.advice.samples import NEARLY_ALL, Profile, Sample
 from toit_spark.ingest.arrays import pairs_within, share
-from toit_spark.options.declarations import ColumnRoles
 
 _MOST_COLUMNS, _CENT = 30, 0.011
 _ONLY_COUNTS = "No column holds a line's money. This counts items"
@@ -65,9 +64,9 @@ class MoneyColumns:
         numeric = [c for c in sample.columns if c.holds_numbers and c not in taken and any(c.numbers)]
         self._numeric = [each for each in numeric[:_MOST_COLUMNS] if not self._is_code(each)]
 
-    def readings(self, given: ColumnRoles) -> Iterator[Reading]:
+    def readings(self) -> Iterator[Reading]:
         """The likeliest first. What the user has named is kept, and its spelling corrected."""
-        text, find = given.utility or "", self._sample.find
+        given, find, text = self._sample.options, self._sample.find, self._sample.options.utility or ""
         quantity, money = find(given.quantity, True), find(text or given.unit_profit, True)
         counts = [quantity] if quantity else self._quantities()
         columns = [each for each in self._numeric if each not in counts[:1] and self._may_be_money(each)]

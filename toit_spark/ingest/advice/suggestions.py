@@ -56,19 +56,18 @@ def tried(sample: Sample, options: ReadOptions, condition: str = "") -> list[Sug
     return []
 
 
-def as_lines(sample: Sample, given: ReadOptions, is_ordered: bool, by_values: bool) -> list[Suggestion]:
+def as_lines(sample: Sample, is_ordered: bool, by_values: bool) -> list[Suggestion]:
     """`by_values` allows a key and an item of which neither has a usual name."""
+    given = sample.options
     item = sample.find(given.item or "item", bool(given.item)) or item_of(sample, by_values)
     lines = sample.as_lines(item) if item and item.is_list else sample
-    item = item and lines.find(item.name)
-    keys, split = keys_of(lines, item, given) if item else ([], None)
+    keys, split = keys_of(lines, item) if (item := item and lines.find(item.name)) else ([], None)
     if not (item and keys):
         return []
-    others = ("time", "period", "label", "segment", "customer", "across")
+    others = ("period", "label", "segment", "customer", "across")
     roles = {role: lines.find(getattr(given, role), True) for role in others}
     has_periods = roles["period"] or lines.find("period") or given.by == "all"
-    if not roles["time"] and (given.time or not has_periods):
-        roles["time"] = time_of(lines)
+    roles["time"] = time_of(lines) if given.time or not has_periods else None
     names: dict[str, Any] = {"period": None} | {role: column.name for role, column in roles.items() if column}
     bare = replace(given, **_NO_MONEY, **names, item=item.name, split=split, transaction=keys[0])
 
@@ -76,7 +75,7 @@ def as_lines(sample: Sample, given: ReadOptions, is_ordered: bool, by_values: bo
         return tried(sample, with_filling(options, lines) if is_ordered else options, condition)
 
     key = tuple(filter(None, map(lines.find, keys[0])))
-    readings = islice(MoneyColumns(lines, key, item).readings(given), _MOST_READINGS)
+    readings = islice(MoneyColumns(lines, key, item).readings(), _MOST_READINGS)
     found = [each for money, doubt in readings for each in checked(replace(bare, **money), doubt)]
     if not found and (split or lines is not sample) and not (given.utility or given.quantity):
         found = checked(replace(bare, count=True), "")  # one sum cannot be shared out among a list's items
@@ -105,8 +104,8 @@ def with_filling(options: ReadOptions, sample: Sample) -> ReadOptions:
     return replace(options, fill_down=tuple(dict.fromkeys(names)))
 
 
-def as_matrix(sample: Sample, given: ReadOptions) -> list[Suggestion]:
-    time, first = sample.find(given.time, True) or time_of(sample), sample.columns[0]
+def as_matrix(sample: Sample) -> list[Suggestion]:
+    given, time, first = sample.options, time_of(sample), sample.columns[0]
     keys = [each for name in given.transaction if (each := sample.find(name, True))]
     keys = keys or sample.called(usual.KEYS, usual.BUYERS, ("index",))[:1]
     if not keys and first.name and first is not time and not _holds_cells(first):

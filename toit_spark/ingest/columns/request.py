@@ -121,10 +121,8 @@ class Request:
 
     def provider(self, wanted: Field) -> Offer | None:
         """The look-up table that has this column, if the log has not."""
-        offers = self._offers_for(wanted)
-        having = (
-            offer for find in (named, loosely_named) for offer in offers if find(wanted.name, offer.columns)
-        )
+        offers, ways = self._offers_for(wanted), (named, loosely_named)
+        having = (offer for find in ways for offer in offers if find(wanted.name, offer.columns))
         return next(having, None)
 
     def is_offered(self, wanted: Field) -> bool:
@@ -137,15 +135,8 @@ class Request:
         columns, roles = self._with_made(columns), self.roles
         optional = roles.optional if roles.optional not in [offer.key for offer in self.offers] else None
         own = (*roles.filled, *(roles.transaction if roles.filled else ()))  # filling comes before joining
-        return [
-            each
-            for each in self._wanted(columns)
-            if not (
-                each == optional
-                or loosely_named(each.name, columns)
-                or (each not in own and self.provider(each))
-            )
-        ]
+        absent = (f for f in self._wanted(columns) if f != optional and not loosely_named(f.name, columns))
+        return [each for each in absent if each in own or not self.provider(each)]
 
     def select(self, columns: Sequence[str], file: str, partition: Partition) -> Selection:
         """Where the wanted columns are. The file's own win over those of its folders."""
@@ -219,9 +210,8 @@ class Request:
 
     def _cells(self, columns: Sequence[str], taken: set[int], file: str) -> dict[Field, int]:
         if self.layout != "matrix":
-            return {
-                Field(str(at), "name", True): at for at in range(len(columns)) if self.layout == "baskets"
-            }
+            count = len(columns) if self.layout == "baskets" else 0
+            return {Field(str(at), "name", True): at for at in range(count)}
         cells = [(name.strip(), at) for at, name in enumerate(columns) if at not in taken]
         for name, count in Counter(name for name, _ in cells if name).most_common(1):
             if count > 1:

@@ -24,17 +24,16 @@ class Money:
 
     @classmethod
     def of(cls, options: ReadOptions) -> "Money":
-        names = (
-            [options.quantity, options.unit_profit] if options.quantity else [options.utility or "utility"]
-        )
+        whole = options.utility or "utility"
+        names = [options.quantity, options.unit_profit] if options.quantity else [whole]
         factors = tuple(Field(name, "number") for name in names if name and not options.count)
         try:
-            formula = parse_formula(options.utility or "utility")
+            formula = parse_formula(whole)
         except PastLimit as error:
             raise OptionError(f"Cannot take --utility {quote(options.utility)}: {error}.") from None
         except BadSyntax as error:
             return cls(factors, no_formula=str(error))
-        return cls(factors, None if formula == Column(options.utility or "utility") else formula)
+        return cls(factors, None if formula == Column(whole) else formula)
 
     @cached_property
     def operands(self) -> tuple[Field, ...] | None:

@@ -37,10 +37,8 @@ def meaning_of(column: pa.Field, schema: pa.Schema | None = None) -> Meaning | N
     """None if the column means what it stores. `schema` is the one that it came in, with its metadata."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     tags = column.metadata or {}
-    extension, settings = (
-        tags.get(b"ARROW:extension:name", b"").decode(),
-        tags.get(b"ARROW:extension:metadata"),
-    )
+    extension = tags.get(b"ARROW:extension:name", b"").decode()
+    settings = tags.get(b"ARROW:extension:metadata")
     if isinstance(kind, pa.BaseExtensionType):
         extension = kind.extension_name
         settings = kind.__arrow_ext_serialize__() if isinstance(kind, pa.ExtensionType) else None
@@ -123,11 +121,8 @@ def range_index(schema: pa.Schema, rows: int) -> tuple[str, range] | None:
 def without_index_cells(positions: dict[Field, int], schema: pa.Schema) -> dict[Field, int]:
     """What was a DataFrame's index holds no items. A RangeIndex stands after the schema's columns."""
     index, names = _parsed((schema.metadata or {}).get(b"pandas")).get("index_columns", ()), schema.names
-    return {
-        each: at
-        for each, at in positions.items()
-        if not each.is_cell or (at < len(names) and names[at] not in index)
-    }
+    is_column = [name not in index for name in names] + [False]
+    return {each: at for each, at in positions.items() if not each.is_cell or is_column[min(at, len(names))]}
 
 
 def _parsed(metadata: bytes | None) -> dict[str, Any]:

@@ -141,15 +141,12 @@ def _chunks(source: Source, request: Request, tally: Tally, depth: int) -> Itera
             yield from workbook_chunks(file.read(), kind == "markup", source, request, tally)
         elif archive:
             for index, (path, stream) in enumerate(archives.members(archive), start=1):
-                url = f"{source.url or ''}/{path}"
-                member = replace(
-                    source, name=f"{source.name}/{path}", url=url, number=(*source.number, index)
-                )
+                name, url = f"{source.name}/{path}", f"{source.url or ''}/{path}"
+                member = replace(source, name=name, url=url, number=(*source.number, index))
                 yield from _unpacked_chunks(stream, member, request, tally, depth)
         else:
-            yield from _unpacked_chunks(
-                archives.decompressed(file, kind, source.name), source, request, tally, depth
-            )
+            stream = archives.decompressed(file, kind, source.name)
+            yield from _unpacked_chunks(stream, source, request, tally, depth)
 
 
 def _unpacked_chunks(
@@ -163,9 +160,8 @@ def _unpacked_chunks(
         yield from _text_chunks(stream, source, request, tally)
     else:
         copy = spooled(source.name, stream)
-        yield from _chunks(
-            replace(source, open=copy.open, size=min(source.size, copy.size)), request, tally, depth + 1
-        )
+        source = replace(source, open=copy.open, size=min(source.size, copy.size))
+        yield from _chunks(source, request, tally, depth + 1)
 
 
 def _text_chunks(stream: Stream, source: Source, request: Request, tally: Tally) -> Iterator[LazyChunk]:

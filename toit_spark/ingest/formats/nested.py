@@ -1,5 +1,6 @@
 """Lists and records within a column. `lines.sku` names a field of a record, or of each record in a list."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -28,16 +29,13 @@ def leaves_of(schema: pa.Schema, within: bool = True) -> list[Leaf]:
     """The columns at their positions, and after them what is within them. A column's own name wins."""
     columns = [Leaf(each.name, at, (), _element(each)) for at, each in enumerate(schema)]
     taken = {fold(each.name) for each in columns}
-    return columns + [
-        leaf for each in columns if within for leaf in _within(each) if fold(leaf.name) not in taken
-    ]
+    inner = (leaf for each in columns if within for leaf in _within(each))
+    return columns + [leaf for leaf in inner if fold(leaf.name) not in taken]
 
 
 def is_list_type(kind: pa.DataType) -> bool:
     # By name, since pyarrow 14 has no view types.
-    return str(kind).startswith(
-        ("list<", "large_list<", "fixed_size_list<", "list_view<", "large_list_view<")
-    )
+    return bool(re.match(r"(large_|fixed_size_)?list(_view)?<", str(kind)))
 
 
 def picked(column: pa.Array | pa.ChunkedArray, path: Path, read: Callable[[Any], pa.Array]) -> pa.Array:

@@ -50,17 +50,13 @@ class ParquetSource:
         self.fields = {each: self.schema.field(leaf.column) for each, leaf in self.leaves.items()}
         self.ranges = {each: index[1] for each in positions if index and each not in self.fields}
         self.meanings = {each: meaning_of(leaf.field, self.schema) for each, leaf in self.leaves.items()}
-        self.int96 = {
-            name
-            for name, n in self._stored.items()
-            if self.metadata.schema.column(n).physical_type == "INT96"
-        }
+        columns = map(self.metadata.schema.column, self._stored.values())
+        self.int96 = {column.path for column in columns if column.physical_type == "INT96"}
         sizes = [self.metadata.row_group(group).num_rows for group in range(self.metadata.num_row_groups)]
         self._starts = np.cumsum([0, *sizes])
         self.groups = [group for group, size in enumerate(sizes) if size and self._may_reach(group, request)]
-        may_prune = request.may_drop_unread and not any(
-            pa.types.is_nested(f.type) for f in self.fields.values()
-        )
+        has_lists = any(pa.types.is_nested(each.type) for each in self.fields.values())
+        may_prune = request.may_drop_unread and not has_lists
         dropped = {group for group in self.groups if may_prune and self._is_dropped(group, request)}
         self.groups = [group for group in self.groups if group not in dropped]
         self.wanted_rows = sum(sizes[group] for group in self.groups)
@@ -103,9 +99,8 @@ class ParquetSource:
         if column.name in self.int96 or column.name not in self._stored:
             return None
         found = self.metadata.row_group(group).column(self._stored[column.name]).statistics
-        return (
-            found if found and found.has_min_max and found.has_null_count and not found.null_count else None
-        )
+        is_whole = found and found.has_min_max and found.has_null_count and not found.null_count
+        return found if is_whole else None
 
     def _is_dropped(self, group: int, request: Request) -> bool:
         def span(field: Field) -> pruning.Span | None:
@@ -113,17 +108,13 @@ class ParquetSource:
                 return pruning.span_of_text(self.selection.constants[field], field, self._options)
             if field not in self.fields or self.meanings[field]:
                 return None
-            column = self.fields[field]
-            return pruning.span_of_statistics(
-                self._statistics(group, column), column.type, field, self._options
-            )
+            statistics = self._statistics(group, column := self.fields[field])
+            return pruning.span_of_statistics(statistics, column.type, field, self._options)
 
         return request.roles.condition is not None and pruning.is_always_false(request.roles.condition, span)
 
     def _chunk(self, batch: pa.RecordBatch | pa.Table, start: int, tally: Tally, settled: Settled) -> Chunk:
-        columns = {
-            each: range_array(numbers[start : start + len(batch)]) for each, numbers in self.ranges.items()
-        }
+        columns = {each: range_array(whole[start:][: len(batch)]) for each, whole in self.ranges.items()}
         return Chunk(
             columns=columns | {each: self._column(batch, each) for each in self.fields if not each.is_cell},
             size=len(batch),
@@ -139,9 +130,8 @@ class ParquetSource:
             step = max(1, _CELLS_AT_ONCE // len(table))
             with self._open(metadata=self.metadata) as file:
                 for some in (fields[at : at + step] for at in range(0, len(fields), step)):
-                    read = file.read_row_group(
-                        group, [self.fields[each].name for each in some], use_threads=False
-                    )
+                    names = [self.fields[each].name for each in some]
+                    read = file.read_row_group(group, names, use_threads=False)
                     yield from ((each, self._column(read, each)) for each in some)
 
         return replace(self._chunk(table, int(self._starts[group]), tally, settled), cells=cells)

@@ -83,15 +83,10 @@ def _of_pandas(frame: Any, request: Request) -> _Table:
     names = [str(name) for name in frame.columns]
     levels = [n for n, name in enumerate(frame.index.names) if name is not None and str(name) not in names]
     places: list[tuple[int, Path]] = [(at, ()) for at in range(len(names) + len(levels))]
-    is_nested = request.layout == "lines" and (
-        request.sample_rows or any("." in f.name for f in request.fields)
-    )
-    for at in range(len(names)) if is_nested else ():
-        places += [
-            (at, path)
-            for path in _paths_in_pandas(frame.iloc[:, at])
-            if ".".join((names[at], *path)) not in names
-        ]
+    has_paths = request.sample_rows or any("." in each.name for each in request.fields)
+    for at in range(len(names)) if has_paths and request.layout == "lines" else ():
+        paths = _paths_in_pandas(frame.iloc[:, at])
+        places += [(at, path) for path in paths if ".".join((names[at], *path)) not in names]
     names += [str(frame.index.names[n]) for n in levels]
     positions = request.select([".".join((names[at], *path)) for at, path in places], TABLE, {}).positions
     width = len(frame.columns)
@@ -99,11 +94,8 @@ def _of_pandas(frame: Any, request: Request) -> _Table:
 
     def converted(field: Field, rows: slice) -> tuple[pa.Array, Meaning | None]:
         at, path = places[positions[field]]
-        series = (
-            frame.iloc[rows, at]
-            if at < width
-            else frame.index.get_level_values(frame.index.names[levels[at - width]])
-        )
+        level = None if at < width else frame.index.names[levels[at - width]]
+        series = frame.iloc[rows, at] if at < width else frame.index.get_level_values(level)
         array = _from_pandas(series, path, field, request)
         return array, meaning_of(leaves_of(pa.schema({field.name: array.type}))[0].field)
 
@@ -186,20 +178,15 @@ def _from_pandas(series: Any, path: Path, field: Field, request: Request) -> pa.
         # Left to infer a type for objects, Arrow would turn one kind of cell into another.
         return pa.array(series, pa.large_string() if series.dtype == object else None, from_pandas=True)
     except (pa.ArrowException, UnicodeError, TypeError):
-        cells = [
-            None if absent else member(cell, path) for cell, absent in zip(series, series.isna(), strict=True)
-        ]
+        cells = [None if na else member(cell, path) for cell, na in zip(series, series.isna(), strict=True)]
         if not request.sample_rows and {*map(type, elements_of(cells))} - {type(None)} == {dict}:
             raise DataError(
                 f"Column {quote(field.name)} of {TABLE} holds records. Name a field, as COL.FIELD."
             ) from None
         as_text = partial(cells_array, field=field, options=request.options)
         # A tuple is as good a key as any, and only the others can be lists.
-        return (
-            as_text(cells)
-            if field in request.roles.of_the_transaction and not path
-            else listed(cells, as_text)
-        )
+        is_key = field in request.roles.of_the_transaction and not path
+        return as_text(cells) if is_key else listed(cells, as_text)
 
 
 def _blank_in_pandas(frame: Any, levels: list[int], rows: Ints) -> Mask:

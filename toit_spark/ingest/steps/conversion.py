@@ -103,9 +103,7 @@ class Conversion:
         if times:
             undated = either(outside, bad, times.bad)
             seconds = times.seconds if undated is None else times.seconds[~undated]
-            self.tally.days.update(
-                (int(seconds.min()) // DAY, int(seconds.max()) // DAY) if len(seconds) else ()
-            )
+            self.tally.days.update(int(end(seconds)) // DAY for end in (np.min, np.max) if len(seconds))
         dropped = either(unwanted, bad)
         return np.flatnonzero(~dropped) if dropped is not None and dropped.any() else None
 

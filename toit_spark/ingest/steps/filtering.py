@@ -58,13 +58,8 @@ def evidence_from_dropped(survey: Tally, read_unfiltered: Callable[[], Tally]) -
         return Tally()
     evidence = read_unfiltered().evidence
     topics = [topic for topic, _ in evidence]
-    return Tally(
-        evidence={
-            (topic, choice): example
-            for (topic, choice), example in evidence.items()
-            if (topic.flag, topic.column) in unsettled and topic not in proven and topics.count(topic) == 1
-        }
-    )
+    open_topics = {t for t in topics if (t.flag, t.column) in unsettled and topics.count(t) == 1} - proven
+    return Tally(evidence={key: example for key, example in evidence.items() if key[0] in open_topics})
 
 
 def without_blank_rows(rows: Rows) -> Rows:

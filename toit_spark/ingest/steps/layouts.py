@@ -60,10 +60,8 @@ def line_for_each_cell(rows: Rows, layout: str, fields: Sequence[Field]) -> Rows
 
 def _bunches(rows: Rows, is_matrix: bool) -> Iterator[tuple[list[Field], pa.Array]]:
     """Columns of one type, end to end: one by one they would be slow, and all at once too large."""
-    later = (
-        (each, array if rows.origins is None else array.take(rows.origins))
-        for each, array in rows.chunk.cells()
-    )
+    origins = rows.origins
+    later = ((each, cells if origins is None else cells.take(origins)) for each, cells in rows.chunk.cells())
     waiting: dict[pa.DataType, dict[Field, pa.Array]] = defaultdict(dict)
     for each, array in chain(rows.columns.items(), later):
         if each.is_cell and (not is_matrix or _is_item(each, array, rows)):

@@ -24,11 +24,8 @@ class Utility:
         product = Product(tuple(Column(each.name) for each in money.factors))
         self._rows, self._formula = rows, product if formula is None else formula
         numbers = {each: rows.numbers(each) for each in fields_of(self._formula)}
-        self.faults = [
-            Fault(bad, partial(rows.explain, each))
-            for each in numbers
-            if (bad := numbers[each].bad()) is not None
-        ]
+        bad = {each: values.bad() for each, values in numbers.items()}
+        self.faults = [Fault(at, partial(rows.explain, each)) for each, at in bad.items() if at is not None]
         if formula is not None and not numbers:
             rows.note("{} has no column of the name that --utility gives, so that was taken for a number.")
         columns = {each.name: values for each, values in numbers.items()}

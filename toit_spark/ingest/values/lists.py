@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from toit_spark.ingest.arrays import blanks, matches
+from toit_spark.ingest.arrays import blanks, lists_of, matches
 
 TEXTS = pa.list_(pa.string())
 BRACKETED = r"(?s)\s*(?:\[.*\]|\(\s*['\"].*\)|\{\s*['\"].*\})\s*"
@@ -22,10 +22,8 @@ def read_lists(text: pa.Array, separator: str) -> pa.Array:
     """Null for an empty cell. Nothing between two separators is no element."""
     parts = pc.split_pattern(text.fill_null(""), separator)
     kept = ~blanks(parts.values)
-    offsets = np.append(0, np.cumsum(kept))[parts.offsets.to_numpy()].astype(np.int32)
-    lists = pa.ListArray.from_arrays(
-        offsets, parts.values.filter(pa.array(kept)), TEXTS, mask=pa.array(blanks(text))
-    )
+    sizes = np.diff(np.append(0, np.cumsum(kept))[parts.offsets.to_numpy()])
+    lists = lists_of(sizes, parts.values.filter(pa.array(kept)), pa.array(blanks(text)))
     bracketed = np.flatnonzero(matches(text, BRACKETED))
     if not len(bracketed):
         return lists

@@ -55,9 +55,8 @@ def _bare_numbers(text: pa.Array, detector: Detector) -> Numbers | None:
     mark, other, marks = (",", ".", commas) if commas.any() else (".", ",", points)
     if mark == "," and points.any():
         return None
-    pointed = (
-        arrays.text_of(octets + commas * np.uint8(ord(".") - ord(",")), offsets) if mark == "," else text
-    )
+    to_point = np.uint8(ord(".") - ord(","))
+    pointed = arrays.text_of(octets + commas * to_point, offsets) if mark == "," else text
     try:
         nearest = pointed.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
@@ -112,9 +111,8 @@ def _undecorated(text: pa.Array, detector: Detector) -> pa.Array:
     digits = pc.utf8_trim(text, "+-() ")
     negative = matches(text, rf"- *{_UNSIGNED}|\( *{_UNSIGNED} *\)|{_UNSIGNED} *-")
     positive = matches(text, rf"\+? *{_UNSIGNED}")
-    return pc.if_else(
-        negative, pc.binary_join_element_wise("-", digits, ""), pc.if_else(positive, digits, None)
-    )
+    unsigned = pc.if_else(positive, digits, None)
+    return pc.if_else(negative, pc.binary_join_element_wise("-", digits, ""), unsigned)
 
 
 def _without_currency(text: pa.Array, tally: Tally) -> pa.Array:

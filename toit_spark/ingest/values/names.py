@@ -119,6 +119,5 @@ def _floats_text(values: pa.Array) -> pa.Array:
     whole = finite & (np.abs(numbers) <= 2**53) & (np.trunc(numbers) == numbers)
     text = pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole).cast(pa.string())
     others = finite & ~whole
-    return pc.replace_with_mask(
-        text, pa.array(others), pa.array(map(float_text, numbers[others]), pa.string())
-    )
+    printed = pa.array(map(float_text, numbers[others]), pa.string())
+    return pc.replace_with_mask(text, pa.array(others), printed)

@@ -12,18 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from toit_spark.ingest import arrays
-from toit_spark.ingest.arrays import (
-    Coded,
-    Ints,
-    Mask,
-    coded,
-    either,
-    expanded,
-    filled,
-    mask,
-    matches,
-    narrowed,
-)
+from toit_spark.ingest.arrays import Coded, Ints, Mask, coded, expanded, filled, mask, matches
 from toit_spark.ingest.values.conventions import DAY_FIRST, MONTH_FIRST, Detector
 from toit_spark.ingest.values.dates import DAY, NO_TIME, TYPED, read_date, read_formatted, seconds_of
 from toit_spark.ingest.values.periods import day_of, period_name
@@ -37,6 +26,7 @@ _CLOCK = (
     r" *(?i:(?P<half>[ap])\.?m\.?)? *"
     rf"(?:(?:Z|UTC|GMT)?{_OFFSET}(?: [A-Z]{{3,4}}| \([^()]*\))?|\(?(?P<zone>Z|UT|[A-Z]{{3,4}})\)?)?)?$"
 )
+_COMPACT = r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)(Z|[-+][\d:]+)?$"
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ].*)?"
 # As date(1) and Java print it: Mon Jan 15 10:30:00 PST 2024.
 _YEAR_LAST = r"^(\w{3} \w{3} +\d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$"
@@ -62,7 +52,7 @@ class Times(NamedTuple):
         """A time that cannot be read is not outside."""
         early = None if window.since is None else self.seconds < seconds_of(window.since)
         late = None if window.until is None else self.seconds >= seconds_of(window.until)
-        outside = either(early, late)
+        outside = arrays.either(early, late)
         return outside if outside is None or self.bad is None else outside & ~self.bad
 
 
@@ -125,9 +115,8 @@ def _warn_of_zone(
     if written is None or by is None:
         return
     own, other = written // DAY, placed // DAY
-    moved = (
-        (own != other) & (np.minimum(written, placed) >= EARLIEST) & (np.maximum(written, placed) <= LATEST)
-    )
+    in_calendar = (np.minimum(written, placed) >= EARLIEST) & (np.maximum(written, placed) <= LATEST)
+    moved = (own != other) & in_calendar
     if used is not None and moved.any():
         moved &= np.bincount(used, minlength=len(moved)) > 0
     # An offset moves a time by one day at most, so the earlier day tells which midnight was crossed.
@@ -190,9 +179,8 @@ def _formatted_seconds(text: pa.Array, date_format: str) -> tuple[Ints, Mask]:
         seconds = _typed_seconds(stamps, "UTC")
         # Arrow rolls 30 February into March and takes "17" for a year, so those results are checked.
         again = (filled(pc.day(stamps), 0) <= 3) | (filled(pc.year(stamps), 0) < 1000)
-    seconds[again] = [
-        read_formatted(value, date_format) for value in text.filter(pa.array(again)).to_pylist()
-    ]
+    doubted = text.filter(pa.array(again)).to_pylist()
+    seconds[again] = [read_formatted(value, date_format) for value in doubted]
     return seconds, np.full(len(text), bool(re.search("%[zs]|Z|UTC|GMT", date_format)))
 
 
@@ -204,12 +192,10 @@ def _free_clocks(
     if (counted := instants != NO_TIME).any():
         text = pc.if_else(counted, "", text)
     if not mask(pc.string_is_ascii(text)).all():
-        text = pc.replace_substring_regex(narrowed(text), r"\p{Zs}", " ")
+        text = pc.replace_substring_regex(arrays.narrowed(text), r"\p{Zs}", " ")
     if not date_format:
         text = pc.replace_substring_regex(text, _YEAR_LAST, r"\1 \3 \2")
-    text = pc.replace_substring_regex(
-        text, r"^(\d{8})[T ]?(\d\d)(\d\d)(\d\d)(Z|[-+][\d:]+)?$", r"\1 \2:\3:\4\5"
-    )
+    text = pc.replace_substring_regex(text, _COMPACT, r"\1 \2:\3:\4\5")
     parts = pc.extract_regex(text, _CLOCK)
     dates, codes = coded(parts.field("date"))
     if date_format:
@@ -278,9 +264,8 @@ def _counted_instants(values: pa.Array, detector: Detector) -> Ints:
         counts = filled(values.cast(pa.int64(), safe=False), 0)
     else:
         counts, fitting = np.zeros(len(values), np.int64), matches(values, _COUNT)
-        counts[fitting] = pc.replace_substring_regex(values.filter(pa.array(fitting)), r"\..*", "").cast(
-            pa.int64()
-        )
+        whole = pc.replace_substring_regex(values.filter(pa.array(fitting)), r"\..*", "")
+        counts[fitting] = whole.cast(pa.int64())
     seconds = np.full(len(values), NO_TIME)
     for ticks in TICKS.values():
         rows = (counts >= _FIRST * ticks) & (counts < _END * ticks)

@@ -61,18 +61,15 @@ def _with_texts(table: pa.Table, result: ResultData) -> pa.Table:
 
 
 def _packed_rows(table: pa.Table) -> dict[str, object]:
-    return _packed(
-        pa.StructArray.from_arrays([each.combine_chunks() for each in table.columns], table.column_names)
-    )
+    columns = [each.combine_chunks() for each in table.columns]
+    return _packed(pa.StructArray.from_arrays(columns, table.column_names))
 
 
 def _packed(column: pa.Array) -> dict[str, object]:
     """Column by column, with each text once. `reader` in answer.js reads it."""
     if pa.types.is_list(column.type):
-        return {
-            "lengths": column.value_lengths().fill_null(0).to_pylist(),
-            "entries": _packed(column.flatten()),
-        }
+        lengths = column.value_lengths().fill_null(0).to_pylist()
+        return {"lengths": lengths, "entries": _packed(column.flatten())}
     if pa.types.is_struct(column.type):
         members = zip(column.type, column.flatten(), strict=True)
         return {"fields": {field.name: _packed(values) for field, values in members}}
@@ -115,8 +112,5 @@ def _segments(result: ResultData, gone: dict[str | None, pa.Table]) -> list[dict
 def _moves(table: pa.Table) -> dict[str, int]:
     """They are counted here, since the page may hold only the first of the patterns."""
     climb = table["previous_rank"].to_numpy() - table["rank"].to_numpy()
-    return {
-        "new": int(np.isnan(climb).sum()),
-        "risen": int((climb > 0).sum()),
-        "fallen": int((climb < 0).sum()),
-    }
+    moves = {"new": np.isnan(climb), "risen": climb > 0, "fallen": climb < 0}
+    return {name: int(has_moved.sum()) for name, has_moved in moves.items()}

@@ -8,17 +8,13 @@ from heapq import heappushpop
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from toit_spark.search.bundles.neighbours import mark_neighbours, may_join
-from toit_spark.search.compiling.jit import as_index, entry, loop, span, step
-from toit_spark.search.data.database import row_gains
+from toit_spark.search.compiling.jit import as_index, loop, span, step
 from toit_spark.search.data.exact import beats
 from toit_spark.search.data.model import (
     MARGIN,
-    Columns,
     Cutoff,
-    Database,
     Ints,
     Node,
     Rules,
@@ -63,30 +59,6 @@ class _Workspace(NamedTuple):
     finds: Finds
     partners: _Partners
     tally: Ints  # the nodes and the work so far
-
-
-@entry
-def _fill_columns(rows: Database, gains: Ints, is_anchor: NDArray[np.bool_], columns: Columns) -> None:
-    for row in range(len(rows.period)):
-        for place in span(rows.start, row):
-            item, utility = rows.item[place], rows.item_utility[place]
-            if is_anchor[item]:
-                cell = as_index(columns.start[item + 1])
-                columns.start[item + 1] += 1
-                columns.row[cell], columns.utility[cell] = row, utility
-                columns.bound[cell] = max(gains[row] + min(utility, 0), 0)
-                columns.tail[cell] = rows.start[row + 1] - rows.start[row]
-
-
-def anchors_node(rows: Database, prefix: Ints, anchors: Ints, holders: Ints) -> Node:
-    """A node with columns for these anchors only. `holders` counts the rows of every item."""
-    is_anchor = np.zeros(len(holders), np.bool_)
-    is_anchor[anchors] = True
-    start = np.append([0, 0], np.cumsum(holders * is_anchor))
-    row, tail = np.empty((2, start[-1]), np.uint32)
-    columns = Columns(start, row, np.empty(len(row), np.int64), np.empty(len(row), np.int64), tail)
-    _fill_columns(rows, row_gains(rows), is_anchor, columns)
-    return Node(prefix, rows, columns, np.arange(len(holders)), np.full(len(holders), FIRST_RANK), anchors)
 
 
 @loop

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from toit_spark.search.data.model import Node
+from toit_spark.search.data.model import MARGIN, Node
 from toit_spark.search.driver.guesses import Guess, Guesses, RoundBudget
 from toit_spark.search.driver.task import Task
 from toit_spark.search.driver.threads import Searcher
-from toit_spark.search.toit.kernel import KEEP_ORDER, SEARCH
+from toit_spark.search.toit.kernel import KEEP_ORDER
 
 
 class Rounds:
@@ -58,8 +59,14 @@ class Rounds:
 
 def open_task(task: Task, searcher: Searcher, guess: float) -> list[Node]:
     """The task's top node, narrowed to what can reach the guess; nothing if it has no Primary item."""
-    nodes = searcher.advance(task.opening, guess, 0, SEARCH if task.first_items is None else KEEP_ORDER)
-    if not nodes or task.first_items is None:
-        return nodes
-    children = nodes[0].children[np.isin(nodes[0].log_item[nodes[0].children], task.first_items)]
-    return [nodes[0]._replace(children=children)] if len(children) else []
+    if task.built:
+        return _keeping(task.built[0], task.built[1] >= guess * (1 - MARGIN))
+    if task.first_items is None:
+        return searcher.advance(task.opening, guess, work=0)
+    for top in searcher.advance(task.opening, guess, 0, KEEP_ORDER):
+        return _keeping(top, np.isin(top.log_item[top.children], task.first_items))
+    return []
+
+
+def _keeping(top: Node, is_wanted: NDArray[np.bool_]) -> list[Node]:
+    return [top._replace(children=top.children[is_wanted])] if is_wanted.any() else []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from toit_spark.search.data.database import places_of, row_gains
-from toit_spark.search.data.model import NONE, Columns, Database, Ints, Node
+from toit_spark.search.data.model import NONE, Columns, Database, Floats, Ints, Node
 from toit_spark.search.data.ranks import FIRST_RANK, OPENING, PASSED_OVER
 
 
@@ -19,6 +19,7 @@ class Task:
 
     opening: Node
     first_items: Ints | None = None
+    built: tuple[Node, Floats] | None = None  # a finished top node, and what each child may reach
 
 
 def opening_node(rows: Database, prefix: Ints, log_item: Ints, rank: Ints) -> Node:

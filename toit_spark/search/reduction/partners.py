@@ -72,8 +72,9 @@ def survivors_of(rows: Database, prefix: Ints, rules: Rules, may_count: Ints, ra
     The rows are projected on the prefix. `may_count` lists the items that the rules on support leave.
     """
     total = rules.period_totals[rows.period[:1]]
-    # Only the rules that hold in every piece of a set's rows apply.
-    rules = Rules(total, min_length=rules.min_length, max_length=rules.max_length, closed=rules.closed)
+    # Only the rules that hold in every piece of a set's rows apply. An item that shows a set not to be closed
+    # survives as part of that set with the item added, which earns no less here.
+    rules = Rules(total, min_length=rules.min_length, max_length=rules.max_length + rules.closed)
     rows = rows._replace(
         period=np.zeros_like(rows.period),
         prefix_utility=np.maximum(rows.prefix_utility, 0),

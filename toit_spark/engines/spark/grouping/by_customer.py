@@ -30,7 +30,7 @@ def customers_of(piece: Piece, key: Ids) -> pa.Array:
     return names.take(customer_of_rows(row, customer, names, piece.keys.take))
 
 
-def deal_by_customer(blocks: int, block: int, share: Share) -> Keyed:
+def deal(blocks: int, block: int, share: Share) -> Keyed:
     """Guests stay in their block, since they may be most of the log."""
     piece, recurrences = share
     rows, (customer, names, places) = _rows_of(piece), rank_keys(piece.keys)

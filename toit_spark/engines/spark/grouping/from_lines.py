@@ -13,15 +13,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from toit_spark.engines.protocol import Labels
+from toit_spark.engines.spark.grouping import by_customer
 from toit_spark.engines.spark.grouping.blocks import Blocks, blocks_of, summarized
-from toit_spark.engines.spark.grouping.by_customer import (
-    Share,
-    customers_of,
-    deal_by_customer,
-    join_shares,
-    piece_of,
-    rows_with_customers,
-)
 from toit_spark.engines.spark.grouping.fragments import (
     Catalogue,
     Fragment,
@@ -95,7 +88,7 @@ def read_blocks(jobs: Jobs, source: SparkLog, has_customers: bool) -> tuple[Bloc
     finish = partial(_finish, jobs.share((part, items)))
     if has_customers:
         grouped = pieces.map(partial(_group_with_customers, len(names)))
-        shares = grouped.exchange(partial(deal_by_customer, blocks), blocks, blocks, join_shares)
+        shares = grouped.exchange(partial(by_customer.deal, blocks), blocks, blocks, by_customer.join_shares)
         made = shares.map(partial(_gather, finish))
     else:
         made = pieces.map(partial(_group, finish, len(names)))
@@ -168,12 +161,15 @@ def _group(finish: _Finish, items: int, block: int, pieces: list[Piece]) -> Keye
 
 def _group_with_customers(items: int, block: int, pieces: list[Piece]) -> Keyed:
     rows, key, recurrences = _transactions(piece := join_pieces(pieces), items)
-    yield block, Share(piece_of(rows, customers_of(piece, key)), recurrences)
+    yield (
+        block,
+        by_customer.Share(by_customer.piece_of(rows, by_customer.customers_of(piece, key)), recurrences),
+    )
 
 
-def _gather(finish: _Finish, block: int, shares: list[Share]) -> Keyed:
-    piece, recurrences = join_shares(shares)
-    return finish(block, rows_with_customers(block, piece), recurrences)
+def _gather(finish: _Finish, block: int, shares: list[by_customer.Share]) -> Keyed:
+    piece, recurrences = by_customer.join_shares(shares)
+    return finish(block, by_customer.rows_with_customers(block, piece), recurrences)
 
 
 def _finish(kept: Shared[tuple[Part, Ints]], block: int, rows: Database, recurrences: int) -> Keyed:

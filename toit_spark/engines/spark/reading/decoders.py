@@ -59,14 +59,11 @@ class TypedRows:
                 array = array.view(pa.timestamp(array.type.unit, "UTC"))
             return array.view(self.nanoseconds[each]) if each in self.nanoseconds else array
 
-        columns = {
-            each: picked(table[f"c{n}"], (), partial(read, each)) for n, each in enumerate(self.fields)
-        }
+        columns = {f: picked(table[f"c{n}"], (), partial(read, f)) for n, f in enumerate(self.fields)}
 
         def place(row: int) -> Place:
-            cells = {
-                name: table[name][row].as_py() for name in {"row", "path", "place"} & {*table.column_names}
-            }
+            names = {"row", "path", "place"}.intersection(table.column_names)
+            cells = {name: table[name][row].as_py() for name in names}
             if cells.get("place"):
                 cells["row"], cells["path"] = cells["place"].split(" ", 1)
             name = self.files.name(cells["path"]) if self.files and "path" in cells else self.name
@@ -144,9 +141,7 @@ class Reader:
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[Lines | Tally]:
         tally = Tally()
         yield from (respelled(lines, self.spellings) for lines in self._lines(batches, tally))
-        if unknown := [
-            name for split, (name, _) in tally.last_rows.items() if split[1] and split not in self.above
-        ]:
+        if unknown := [name for at, (name, _) in tally.last_rows.items() if at[1] and at not in self.above]:
             tally.fault = (
                 f"Spark split {unknown[0]} differently in two passes, which --fill-down cannot follow. "
                 "Set spark.sql.files.minPartitionNum, and run again."

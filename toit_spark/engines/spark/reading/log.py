@@ -70,11 +70,8 @@ class SparkLog:
         chunk = Chunk(cells, 1, lambda row: place, blank=lambda rows: np.zeros(len(rows), bool))
         self.read.converter.convert(chunk, one, {}, Turns().next())
         if one.filtered_lines:
-            return Tally(
-                filtered_lines=count,
-                unknown_lines=count * one.unknown_lines,
-                unknown_columns=one.unknown_columns,
-            )
+            unknown = count * one.unknown_lines
+            return Tally(filtered_lines=count, unknown_lines=unknown, unknown_columns=one.unknown_columns)
         names = ", ".join(quote(each.name) for each in decoder.fields)
         return Tally(bad_lines=count, examples=[Example(place, f"columns {names} are empty")])
 

@@ -9,19 +9,10 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as F
 
+from toit_spark.engines.spark.reading import scans
 from toit_spark.engines.spark.reading.decoders import TypedRows
 from toit_spark.engines.spark.reading.file_names import FileNames, key_of, key_of_path
 from toit_spark.engines.spark.reading.pushdown import TypedColumn
-from toit_spark.engines.spark.reading.scans import (
-    FLOATS,
-    PATH,
-    Scan,
-    is_text,
-    load,
-    named,
-    needs_survey,
-    typed_scan,
-)
 from toit_spark.ingest.chunk import Field
 from toit_spark.ingest.columns.request import Request
 from toit_spark.ingest.formats.parquet import ParquetSource
@@ -75,7 +66,7 @@ class ParquetColumns:
         constants = request.select(file.schema.names, file.source.name, keys).constants
         folders = {each: str(key) for each, key in constants.items()}
         kinds = {each: column.dataType for each, column in stored.items()}
-        return cls(stored, nanoseconds, folders, bool(fine), needs_survey(kinds, folders, request))
+        return cls(stored, nanoseconds, folders, bool(fine), scans.needs_survey(kinds, folders, request))
 
     def is_integer(self, each: Field) -> bool:
         return isinstance(self.stored[each].dataType, types.IntegralType)
@@ -93,11 +84,13 @@ def parquet_scan(
     found: ParquetColumns,
     request: Request,
     count_empty: Callable[[list[Source]], int],
-) -> Scan:
+) -> scans.Scan:
     """`count_empty` gives the number of rows of some files that are empty in every column."""
-    columns = {each: TypedColumn(named(field.name), field.dataType) for each, field in found.stored.items()}
+    columns = {
+        each: TypedColumn(scans.named(field.name), field.dataType) for each, field in found.stored.items()
+    }
     schema = types.StructType(list({column.name: column for column in found.stored.values()}.values()))
-    row, path = F.col("_metadata.row_index").alias("row"), F.col(PATH).alias("path")
+    row, path = F.col("_metadata.row_index").alias("row"), F.col(scans.PATH).alias("path")
     if found.folders or (len(sources) > 1 and request.offers):
         place = [row, path]
     elif len(sources) > 1:
@@ -115,7 +108,9 @@ def parquet_scan(
 
     name = sources[0].name if len(sources) == 1 else some(request.inputs)
     decoder = TypedRows(name, tuple(columns), found.nanoseconds, FileNames.of(sources), found.folders)
-    return typed_scan(load(spark, "parquet", sources, schema), columns, place, decoder, request, count_filled)
+    return scans.typed_scan(
+        scans.load(spark, "parquet", sources, schema), columns, place, decoder, request, count_filled
+    )
 
 
 def _codecs(file: ParquetSource) -> set[str]:
@@ -137,8 +132,8 @@ def _spark_type(field: pa.Field, is_int96: bool) -> types.DataType | None:
 
 
 def _may_be_bad(each: Field, column: Column, kind: types.DataType) -> Column:
-    if each.kind == "name" and is_text(kind):
+    if each.kind == "name" and scans.is_text(kind):
         return column.isNull() | (F.trim(column.cast("string")) == "")
-    if isinstance(kind, FLOATS):
+    if isinstance(kind, scans.FLOATS):
         return column.isNull() | ~(F.abs(column) < 1e12)  # NaN is Spark's largest float
-    return F.lit(True) if is_text(kind) else column.isNull()
+    return F.lit(True) if scans.is_text(kind) else column.isNull()

@@ -13,16 +13,18 @@ import pyarrow.compute as pc
 from toit_spark.errors import DataError
 from toit_spark.ingest.arrays import Ints, blanks, matches
 from toit_spark.ingest.chunk import Chunk
-from toit_spark.ingest.columns.request import Partition, Request, Selection
+from toit_spark.ingest.columns.request import Request, Selection
 from toit_spark.ingest.formats.text.blocks import NOT_CLOSED, Block, lines_in
 from toit_spark.ingest.formats.text.encoding import GARBLED, has_unreadable, is_garbled
 from toit_spark.ingest.formats.text.spmf import note_labels
+from toit_spark.ingest.sources import Source
 from toit_spark.ingest.tally import Tally
 from toit_spark.ingest.values.lists import read_lists
 from toit_spark.text import quote
 
 _DELIMITERS = "\t;|,"  # on a tie, the one least likely to be part of a name
 _COMMENT = "#%@"
+_SPMF = r"[0-9\s]+:[-+.0-9\s]+:[-+.0-9\s:]+|[0-9\s]+ -1 .*-2"  # with utilities, or sequences
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,9 @@ class BasketRows:
     def _unquoted(self, text: pa.Array) -> pa.Array:
         if self.form == "lists":
             return read_lists(pc.if_else(blanks(text), "[]", text), self.separator)
-        return (
-            pc.ascii_split_whitespace(text)
-            if self.separator == " "
-            else pc.split_pattern(text, self.separator)
-        )
+        if self.separator == " ":
+            return pc.ascii_split_whitespace(text)
+        return pc.split_pattern(text, self.separator)
 
     def _quoted(self, block: Block, text: str, tally: Tally) -> tuple[Ints, pa.Array]:
         reader = csv.reader(
@@ -86,8 +86,8 @@ class BasketRows:
                     tally.stop_inside_quotes(block.place(line), f"a quote {NOT_CLOSED}")
 
 
-def sniff_baskets(head: str, file: str, partition: Partition, request: Request, tally: Tally) -> BasketRows:
-    selection = request.select(["basket"], file, partition)
+def sniff_baskets(head: str, source: Source, request: Request, tally: Tally) -> BasketRows:
+    file, selection = source.name, request.select(["basket"], source.name, source.partition)
     lines = [line for line in map(str.strip, head.splitlines()) if line]
     data = [line for line in lines if line[0] not in _COMMENT]
     separator = request.options.split
@@ -99,9 +99,7 @@ def sniff_baskets(head: str, file: str, partition: Partition, request: Request, 
     is_numbers = all(re.fullmatch(r"[0-9\s]+", line) for line in data) if data else "@ITEM=" in head
     if is_numbers and separator in (None, " "):
         return BasketRows(" ", selection, "numbers")
-    if data and all(
-        re.fullmatch(r"[0-9\s]+:[-+.0-9\s]+:[-+.0-9\s:]+|[0-9\s]+ -1 .*-2", line) for line in data
-    ):
+    if data and all(re.fullmatch(_SPMF, line) for line in data):
         raise DataError(
             f"{file} holds more than items: {quote(data[0])}.\nSPMF's utility format needs no --layout."
         )

@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from toit_spark.ingest.arrays import Ints, Mask, mask, matches, plain, text_of
 from toit_spark.ingest.chunk import Chunk
-from toit_spark.ingest.columns.request import Partition, Request, Selection
+from toit_spark.ingest.columns.request import Request, Selection
 from toit_spark.ingest.formats.header import (
     HEADER_ROWS,
     Header,
@@ -26,6 +26,7 @@ from toit_spark.ingest.formats.header import (
 )
 from toit_spark.ingest.formats.text.blocks import NOT_CLOSED, Block, Quotes, line_ends
 from toit_spark.ingest.formats.text.encoding import GARBLED, has_unreadable, is_garbled
+from toit_spark.ingest.sources import Source
 from toit_spark.ingest.tally import Example, Place, Tally
 from toit_spark.text import counted
 
@@ -184,9 +185,7 @@ class _Records:
         self.tally.reject(records.tolist(), describe)
 
 
-def sniff_delimited(
-    lines: list[str], file: str, partition: Partition, request: Request, tally: Tally
-) -> Delimited:
+def sniff_delimited(lines: list[str], source: Source, request: Request, tally: Tally) -> Delimited:
     """The dialect and the header, from a file's first lines."""
     lines = [line[:_MAX_HEADER] for line in lines]
     declared = re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*\s*', lines[0], re.IGNORECASE)
@@ -197,7 +196,7 @@ def sniff_delimited(
     for delimiter, gap in [*((each, b"") for each in delimiters), *(() if declared else _GAPS)]:
         own = [_tabbed(line.encode(), gap).decode() for line in lines] if gap else lines
         first, _ = _record(own, 0, delimiter)
-        is_found = is_plain and not request.missing([*first, *partition])
+        is_found = is_plain and not request.missing([*first, *source.partition])
         count = min(len(own), _FIRST_ROWS if is_found else HEADER_ROWS)
         rows = [_record(own, index, delimiter) for index in range(count)]
         if is_found and not best and request.score(first):  # the usual case, which needs no weighing
@@ -214,13 +213,12 @@ def sniff_delimited(
             break
     assert best
     _, delimiter, gap, index, rows, lines = best
-    header = header_of([cells for cells, _ in rows], index, file, request, tally)
+    header = header_of([cells for cells, _ in rows], index, source.name, request, tally)
     skip = index + rows[index][1] if index >= 0 else int(bool(declared))
     width = _width(header, lines[skip:], delimiter)
-    selection = request.select(header[:width], file, partition)
-    return Delimited(
-        delimiter, skip, width, selection, Header(tuple(header), selection.positions), request.quote_row, gap
-    )
+    selection = request.select(header[:width], source.name, source.partition)
+    names = Header(tuple(header), selection.positions)
+    return Delimited(delimiter, skip, width, selection, names, request.quote_row, gap)
 
 
 def _tabbed(data: bytes, gap: bytes) -> bytes:

@@ -82,9 +82,8 @@ def guess_encoding(data: bytes, request: Request | None = None) -> str | None:
         return guess
     # The code page under which the wanted columns are found wins.
     cells = re.compile(r'[,;|\t\r\n"]')
-    return max(
-        [guess, *_CODE_PAGES], key=lambda page: request.score(cells.split(decode(data[: 2**13], page)))
-    )
+    head = data[: 2**13]
+    return max([guess, *_CODE_PAGES], key=lambda page: request.score(cells.split(decode(head, page))))
 
 
 def decode(data: bytes, encoding: str | None) -> str:
@@ -100,9 +99,8 @@ def as_utf8(block: Block, encoding: str | None, tally: Tally, settled: Settled) 
         encoding = settled.get(topic) or guess_encoding(block.data) or "utf-8"
         tally.evidence[topic, encoding] = Example(block.start, "")
         tally.assumed.add((topic, encoding))
-    return (
-        block.data if encoding == "utf-8" and _is_utf8(block.data) else decode(block.data, encoding).encode()
-    )
+    is_sound = encoding == "utf-8" and _is_utf8(block.data)
+    return block.data if is_sound else decode(block.data, encoding).encode()
 
 
 def has_unreadable(data: bytes) -> bool:
@@ -133,9 +131,7 @@ def _is_utf8(data: bytes) -> bool:
 def _code_page(data: bytes) -> str:
     # Only the fields with other bytes than ASCII tell code pages apart.
     lines = [line for line in data.splitlines() if not line.isascii()][:2000]
-    fields = dict.fromkeys(
-        each for line in lines for each in re.split(rb'[,;\t"]', line) if not each.isascii()
-    )
+    fields = dict.fromkeys(f for line in lines for f in re.split(rb'[,;\t"]', line) if not f.isascii())
     sample = b"\n".join(fields)
     sample = sample[: 2**15].rpartition(b"\n")[0] if len(sample) > 2**15 else sample
     western = decode(sample, "cp1252")

@@ -90,8 +90,7 @@ def sniff_text(
     stream: Stream, source: Source, request: Request, tally: Tally
 ) -> tuple[TextFile, Stream] | None:
     """The file's format and its bytes from the start, or None if it is empty."""
-    file, partition = source.name, source.partition
-    head = stream.read(_HEAD)
+    file, head = source.name, stream.read(_HEAD)
     encoding = encodings.declared_encoding(head[:4096], request.options.encoding)
     transcoded = encoding is not None and encodings.is_wide(encoding)
     if encoding and transcoded:
@@ -121,18 +120,18 @@ def sniff_text(
         return encodings.decode(head, encoding).encode()
 
     form: Delimited | Spmf | JsonLines | BasketRows | None
-    form = sniff_json(past_comments, later, file, partition, request, tally)
+    form = sniff_json(past_comments, later, source, request, tally)
     if request.layout == "baskets":
-        form = sniff_baskets(text, file, partition, request, tally)
+        form = sniff_baskets(text, source, request, tally)
     elif is_array and not form:
         raise DataError(
             f"{file} is a JSON array, but not of records. For lists of items, pass --layout baskets."
         )
     elif request.layout == "lines" and not request.header:
-        form = form or sniff_spmf(past_comments, file, partition, request, source.number)
-    form = form or sniff_delimited(lines, file, partition, request, tally)
+        form = form or sniff_spmf(past_comments, source, request)
+    form = form or sniff_delimited(lines, source, request, tally)
     if content and (first := [*filter(None, map(str.strip, past_comments))])[form.skip :]:
-        tally.fingerprint((first, sorted(partition.items())), file)
+        tally.fingerprint((first, sorted(source.partition.items())), file)
     unit = "record" if is_array else "line"
     return TextFile(file, form, encoding, transcoded or is_array, source.number, unit), Replayed(head, stream)
 

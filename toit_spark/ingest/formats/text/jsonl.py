@@ -16,11 +16,12 @@ from toit_spark.errors import DataError
 from toit_spark.ingest.arrays import filled, plain
 from toit_spark.ingest.chunk import Chunk, Field
 from toit_spark.ingest.columns.names import fold
-from toit_spark.ingest.columns.request import Partition, Request, Selection
+from toit_spark.ingest.columns.request import Request, Selection
 from toit_spark.ingest.formats.cells import cells_array, is_blank
 from toit_spark.ingest.formats.nested import Path, elements_of, listed, member, paths_in, picked
 from toit_spark.ingest.formats.text.blocks import Block, line_ends
 from toit_spark.ingest.formats.text.encoding import UNREADABLE, has_unreadable
+from toit_spark.ingest.sources import Source
 from toit_spark.ingest.streams import Stream
 from toit_spark.ingest.tally import Tally
 from toit_spark.options.declarations import Notation
@@ -101,14 +102,10 @@ class JsonLines:
 
 
 def sniff_json(
-    lines: list[str],
-    later: Callable[[], bytes],
-    file: str,
-    partition: Partition,
-    request: Request,
-    tally: Tally,
+    lines: list[str], later: Callable[[], bytes], source: Source, request: Request, tally: Tally
 ) -> JsonLines | None:
     """`later` gives more of the file, in which keys are looked for that the first lines lack."""
+    file, partition = source.name, source.partition
     opening = list(islice(filter(None, map(str.strip, lines)), 3))
     if opening and re.match(r"[\[{]$", opening[0]):
         raise DataError(
@@ -161,12 +158,8 @@ def _type(cells: list[Any], wanted: list[tuple[Field, Path]]) -> pa.DataType:
     if any(isinstance(cell, list) for cell in cells):
         return pa.list_(_type(list(elements_of(cells)), wanted))
     if all(path for _, path in wanted):
-        onward = {
-            path[0]: [(each, rest[1:]) for each, rest in wanted if rest[0] == path[0]] for _, path in wanted
-        }
-        return pa.struct(
-            {key: _type([member(cell, (key,)) for cell in cells], rest) for key, rest in onward.items()}
-        )
+        onward = {head: [(f, rest[1:]) for f, rest in wanted if rest[0] == head] for _, (head, *_) in wanted}
+        return pa.struct({key: _type([member(c, (key,)) for c in cells], on) for key, on in onward.items()})
     kinds = set(map(type, cells))
     fractional = Decimal in kinds or any(each.kind == "number" for each, _ in wanted)
     return pa.string() if str in kinds else pa.float64() if fractional else pa.int64()
@@ -176,9 +169,8 @@ def _is_regular(column: pa.Array) -> bool:
     if pa.types.is_list(column.type):
         return not column.null_count and _is_regular(column.flatten())
     # Up to here a float holds a number's digits down to the places that count.
-    return not column.null_count and (
-        column.type != pa.float64() or np.abs(filled(column, 0)).max(initial=0) < 1e9
-    )
+    is_exact = column.type != pa.float64() or np.abs(filled(column, 0)).max(initial=0) < 1e9
+    return not column.null_count and is_exact
 
 
 def _record(text: str) -> dict[str, Any] | None:

@@ -10,11 +10,13 @@ import pyarrow.compute as pc
 
 from toit_spark.ingest.arrays import Coded, Ints, coded, filled, mask, matches, octets_of
 from toit_spark.ingest.chunk import Chunk, row_keys
-from toit_spark.ingest.columns.request import Partition, Request, Selection
+from toit_spark.ingest.columns.request import Request, Selection
 from toit_spark.ingest.formats.text.blocks import Block, lines_in
+from toit_spark.ingest.sources import Source
 from toit_spark.ingest.tally import Example, Tally
 from toit_spark.text import quote
 
+_TAB = r"\s*\t\s*"
 _COLUMNS = ("transaction", "item", "utility", "period")
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 _TRANSACTION = re.compile(rf"(?:[^:,;|\"]+|[^:\t]*\t[^:]*):\s*{_NUMBER}\s*:[-+.0-9eE\s]*(:[^:,;|]*)?")
@@ -43,10 +45,10 @@ class Spmf:
             tally.reject(lines[wrong].tolist(), lambda n: block.example(f"{quote(text[n])} {complaint}", n))
             fields, lines = fields.filter(pa.array(~wrong)), lines[~wrong]
         items, utilities = (pc.ascii_split_whitespace(_field(fields, position)) for position in (0, 2))
-        items = pc.split_pattern_regex(_field(fields, 0), r"\s*\t\s*") if self.has_tabs else items
+        items = pc.split_pattern_regex(_field(fields, 0), _TAB) if self.has_tabs else items
         periods = _field(fields, 3) if self.fields == 4 else None
         amounts = _integers(utilities.flatten())
-        if len(faulty := _reject(block, lines, items, utilities, amounts, periods, tally)):
+        if len(faulty := _reject(block, lines, (items, utilities, amounts, periods), tally)):
             kept = np.delete(np.arange(len(lines)), faulty)
             lines, items, amounts = lines[kept], items.take(kept), utilities.take(kept).flatten()
             periods = None if periods is None else periods.take(kept)
@@ -72,9 +74,7 @@ def note_labels(lines: pa.Array, tally: Tally) -> None:
         tally.labels |= {item.strip(): label.strip()} if label.strip() else {}
 
 
-def sniff_spmf(
-    lines: list[str], file: str, partition: Partition, request: Request, number: tuple[int, ...]
-) -> Spmf | None:
+def sniff_spmf(lines: list[str], source: Source, request: Request) -> Spmf | None:
     data = list(islice((line for line in map(str.strip, lines) if line and line[0] not in "#%@"), 10))
     if data:
         # Times of day have colons too, but a table that holds them has a header.
@@ -89,11 +89,11 @@ def sniff_spmf(
         return None
     pairs = [line.split(":")[:3:2] for line in lines if _TRANSACTION.fullmatch(line.strip())]
     by_spaces = sum(len(items.split()) == len(amounts.split()) for items, amounts in pairs)
-    by_tabs = sum(
-        len(re.split(r"\s*\t\s*", items.strip())) == len(amounts.split()) for items, amounts in pairs
-    )
+    by_tabs = sum(len(re.split(_TAB, items.strip())) == len(amounts.split()) for items, amounts in pairs)
     has_tabs = by_tabs >= by_spaces and any("\t" in amounts.strip() for _, amounts in pairs)
-    return Spmf(fields, request.select(_COLUMNS[:fields], file, partition), number, has_tabs)
+    return Spmf(
+        fields, request.select(_COLUMNS[:fields], source.name, source.partition), source.number, has_tabs
+    )
 
 
 def _field(fields: pa.Array, position: int) -> pa.Array:
@@ -112,16 +112,9 @@ def _integers(words: pa.Array) -> pa.Array:
         return words
 
 
-def _reject(
-    block: Block,
-    lines: Ints,
-    items: pa.Array,
-    utilities: pa.Array,
-    amounts: pa.Array,
-    periods: pa.Array | None,
-    tally: Tally,
-) -> Ints:
+def _reject(block: Block, lines: Ints, fields: tuple[pa.Array, ...], tally: Tally) -> Ints:
     """Tally the transactions that cannot be read, each as one line, and return their indices."""
+    items, utilities, amounts, periods = fields
     sizes, counts = (filled(pc.list_value_length(lists), 0) for lists in (items, utilities))
     words: dict[int, str] = {}
     if pa.types.is_string(amounts.type):
@@ -135,12 +128,11 @@ def _reject(
 
     def describe(index: int) -> Example:
         found = [len([word for word in lists[index].as_py() if word]) for lists in (items, utilities)]
+        complaint = "no period"
         if found[0] != found[1] or not found[0]:
             complaint = f"{found[0]} items but {found[1]} utilities. Is the file cut off?"
-        else:
-            complaint = (
-                f"the utility {quote(words[index])} is not a number" if index in words else "no period"
-            )
+        elif index in words:
+            complaint = f"the utility {quote(words[index])} is not a number"
         return block.example(complaint, lines[index])
 
     faulty = np.flatnonzero(bad)
