@@ -17,8 +17,7 @@ interpreter() {
 }
 
 check() {
-  local name=$1 version=$2 resolution=$3 venv=$PWD/.venv-$1 base
-  base=$(interpreter "$version")
+  local name=$1 version=$2 resolution=$3 base=$4 venv=$PWD/.venv-$1
   rm -rf "$venv"
   uv venv --quiet --python "$base" "$venv"
   local install=(uv pip install --quiet --python "$venv")
@@ -37,11 +36,24 @@ check() {
   python -m pytest --quiet -p no:cacheprovider tests/storage/test_managed.py -k 'not spark and not sink'
 }
 
+# Each check keeps one core busy, so they run side by side, and each prints its output when it has ended.
 [ $# -gt 0 ] || set -- lowest newest
+mkdir -p build
+jobs=()
 for name in "$@"; do
   case $name in
-    lowest) (check lowest 3.10 lowest-direct) ;;
-    newest) (check newest 3.13 highest) ;;
+    lowest) version=3.10 resolution=lowest-direct ;;
+    newest) version=3.13 resolution=highest ;;
     *) echo "Give lowest or newest, not $name." >&2 && exit 2 ;;
   esac
+  base=$(interpreter "$version")
+  check "$name" "$version" "$resolution" "$base" >"build/versions-$name.log" 2>&1 &
+  jobs+=("$!")
 done
+status=0
+for job in "${jobs[@]}"; do
+  wait "$job" || status=1
+  cat "build/versions-$1.log"
+  shift
+done
+exit "$status"
