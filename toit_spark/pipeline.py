@@ -89,12 +89,12 @@ def _mine(job: Job, guard: Guard, progress: Progress) -> ResultData:
         with stage("grouping") as counts:
             log, volume, facts, count_labels, engine_warnings = engine.group()
             counts |= {"line": log.legend.lines, "transaction": log.sums.transactions}
-        may_cut = bool(options.time) and not options.period and not options.whole_periods
+        may_drop_periods = bool(options.time) and not options.period and not options.whole_periods
         constraints = options.part(Constraints)
         if options.merge_names and options.containing:
             containing = as_spelled_in(options.containing, log.legend.item_names)
             constraints = replace(constraints, containing=containing)
-        answer = partial(_answer, constraints, may_cut)
+        answer = partial(_answer, constraints, may_drop_periods)
         if options.segment:
             with stage("searching") as counts:
                 parts, warnings = segments_of(log, options.period_total)
@@ -162,7 +162,11 @@ class _Answer(NamedTuple):
 
 
 def _answer(
-    options: Constraints, may_cut: bool, log: Transactions, deadline: Deadline, stage: Stages | None = None
+    options: Constraints,
+    may_drop_periods: bool,
+    log: Transactions,
+    deadline: Deadline,
+    stage: Stages | None = None,
 ) -> _Answer:
     """The best sets of a log or a segment, with their figures."""
     legend, stage = log.legend, stage or Stages(None)
@@ -191,7 +195,7 @@ def _answer(
     )
     search.anchor_sets = Sets.of([])
     outcome = Outcome(log, preparation.totals, question, search, figures)
-    return _Answer(patterns, figures, search, findings_of(outcome, patterns, options, may_cut))
+    return _Answer(patterns, figures, search, findings_of(outcome, patterns, options, may_drop_periods))
 
 
 def _in_one_table(answers: dict[str, _Answer]) -> pa.Table:

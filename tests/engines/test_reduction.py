@@ -1,8 +1,10 @@
 """Reducing the log before the search, against plain enumeration. Blocks hold a few rows each."""
 
 import os
+import time
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -15,6 +17,7 @@ from tests import naive
 from tests.engines.spark import stand_in
 from tests.logs import logs, questions, table_of
 from toit_spark.engines import local, local_search
+from toit_spark.engines import question as posing
 from toit_spark.engines.searching import bundle_rules, reducing, samples
 from toit_spark.engines.spark.grouping import from_lines
 from toit_spark.engines.spark.search import pairs
@@ -125,3 +128,18 @@ def test_the_time_limit_stops_the_reduction_and_the_counting_of_pairs(question):
     ):
         run = toit_spark.mine(table_of(lines), time_limit=1e-9, **question).run
     assert (run.complete, run.proven) == (False, 0)
+
+
+def test_the_time_limit_stops_the_top_node_of_a_reduced_log(monkeypatch):
+    lines = [(key, item, 1 + item, 0) for key in range(20) for item in range(key % 5, key % 5 + 4)]
+    now, sort = [0.0], top_nodes.sum_lines
+
+    def slow_sort(*block):
+        now[0] += 100
+        return sort(*block)
+
+    monkeypatch.setattr(posing, "time", SimpleNamespace(time=time.time, monotonic=lambda: now[0]))
+    monkeypatch.setattr(top_nodes, "sum_lines", slow_sort)
+    with as_on_a_large_log():
+        run = toit_spark.mine(table_of(lines), min_ratio=0.05, time_limit=50, threads=1).run
+    assert (run.complete, run.proven, now) == (False, 0, [100])

@@ -1,5 +1,7 @@
 """Period totals, sums at the edge of 64 bits, names and labels."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pyarrow as pa
 import pytest
 from hypothesis import given
@@ -8,7 +10,8 @@ from hypothesis import strategies as st
 import toit_spark
 from tests import naive
 from tests.logs import table_of
-from toit_spark.engines.transactions.numbering import tie_order
+from toit_spark.engines import local
+from toit_spark.engines.transactions.numbering import number_values, tie_order
 
 LOSING = [(1, "a", 9, "jan"), (2, "a", 3, "feb"), (2, "b", -5, "feb"), (3, "b", -1, "mar")]
 
@@ -81,3 +84,19 @@ def test_a_label_is_the_commonest_then_the_first_then_the_item_itself():
     items, labels = "aaabbc", ["Tea", "tee", "tee", "Scone", "Bun", None]
     log = pa.table({"transaction": [1] * 6, "item": list(items), "utility": [1] * 6, "name": labels})
     assert toit_spark.mine(log, k=1, label="name").patterns[0].labels == ["tee", "Bun", "c"]
+
+
+@pytest.mark.parametrize("lowest", [-(2**63), -70, 0, 2**31 - 70, 2**63 - 200])
+def test_integers_that_lie_close_are_numbered_by_value(lowest):
+    parts = [[lowest + step for step in steps] for steps in ([199, 0, 63, 64, 63], [127, 128, 0])]
+    with ThreadPoolExecutor(2) as pool:
+        names, numbers = number_values([pa.array(part) for part in parts], pool, in_tie_order=True)
+    assert names.to_pylist() == sorted({*parts[0], *parts[1]})
+    assert names.take(numbers).to_pylist() == parts[0] + parts[1]
+
+
+def test_items_are_counted_across_many_periods_and_blocks(monkeypatch):
+    monkeypatch.setattr(local, "BLOCK_LINES", 20)
+    lines = [(key, item, 1 + key % 5, key % 200) for key in range(500) for item in (key % 3, 3 + key % 130)]
+    question = {"k": 40, "min_periods": 4, "max_length": 1}
+    assert naive.patterns_of(toit_spark.mine(table_of(lines), **question)) == naive.mine(lines, **question)

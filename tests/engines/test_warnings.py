@@ -49,7 +49,7 @@ def test_a_warning_names_its_cause(lines, options, words):
         (BASKET + [(1, "a", 1, 1)], {"min_periods": 2}, "2 periods, and no item is in more than 1."),
         (HEALTHY, {"containing": ["item1", "item2"]}, "no set with a gain meets --containing."),
         (HEALTHY, {"containing": ["tea"], "min_length": 2}, "'tea' is not in the log"),
-        ([(1, "a", -1, 0)], {"period_total": "absolute", "closed": True}, "no line of the log earns"),
+        ([(1, "a", -1, 0)], {"period_total": "absolute", "closed": True}, "no item earns more than 0 in any"),
         ([(1, "a", -2, 0), (2, "a", 1, 0)], {"period_total": "absolute"}, "no set earns more than 0."),
     ],
 )

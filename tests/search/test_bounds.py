@@ -1,6 +1,8 @@
 """Logs built against one bound each. A missing bound shows as more nodes than can ever be visited."""
 
 import random
+import threading
+import time
 from fractions import Fraction
 from itertools import combinations, islice
 
@@ -12,11 +14,18 @@ from hypothesis import strategies as st
 import toit_spark
 from tests import naive
 from tests.logs import dense_log, table_of
+from toit_spark.engines.transactions.baskets import build_baskets
+from toit_spark.ingest import read_log
+from toit_spark.options.declarations import Options
+from toit_spark.progress import Progress
 from toit_spark.search.compiling.jit import entry
 from toit_spark.search.data.exact import compare_ratios
-from toit_spark.search.data.model import Rules
+from toit_spark.search.data.model import NONE, Rules
 from toit_spark.search.data.rules import with_limits
 from toit_spark.search.driver import guesses, threads
+from toit_spark.search.driver.task import whole_search
+from toit_spark.search.toit.kernel import ABANDON
+from toit_spark.search.toit.ranking import Ranking, cutoff_at
 
 
 def mined(lines, **question):
@@ -110,3 +119,23 @@ def test_changing_the_limits_keeps_every_other_rule():
     }
     rules = entry(changed)(Rules(np.ones(1, np.int64), **numbers))
     assert {name: getattr(rules, name) for name in numbers} == numbers | {"min_support": 20, "min_length": 40}
+
+
+@pytest.mark.parametrize("rules", [{}, {"min_support": 2}])
+def test_a_round_that_is_over_leaves_its_top_node_unbuilt(rules):
+    rows, legend, *_ = build_baskets(read_log(table_of(dense_log(20, 6)), Options(), Progress())[0])
+    rules = Rules(np.full(len(legend.period_names), 10**6), **rules)
+    opening, built = whole_search(rows, NONE, 6).opening, []
+    searcher = threads.Searcher(rules, Ranking(5, cutoff_at(Fraction(0))), threads=1)
+
+    def begin():
+        built.append(len(searcher.advance(opening, 0.0, 0)))
+        is_stopped.set()
+        while searcher._interrupt[0] != ABANDON:
+            time.sleep(0.01)
+        built.append(len(nodes := searcher.advance(opening, 0.0, 0)))
+        return nodes
+
+    is_stopped = threading.Event()
+    assert not searcher.run(begin, 0.0, lambda: not is_stopped.is_set())
+    assert built == [1, 0]

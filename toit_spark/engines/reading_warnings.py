@@ -47,12 +47,12 @@ def log_warnings(log: Transactions, facts: Facts, shape: Shape) -> list[str]:
     ]
 
 
-def _idle_columns(log: Sums, groups: Ints) -> Iterator[str]:
+def _idle_columns(sums: Sums, groups: Ints) -> Iterator[str]:
     """An empty column would switch its rule off."""
-    if log.guests >= _NEARLY_ALL * log.transactions:
+    if sums.guests >= _NEARLY_ALL * sums.transactions:
         yield (
-            f"{log.guests:,} of {counted(log.transactions, 'transaction')} name no customer, so each counts "
-            "as a customer of its own. Check the column of --customer."
+            f"{sums.guests:,} of {counted(sums.transactions, 'transaction')} name no customer, so each "
+            "counts as a customer of its own. Check the column of --customer."
         )
     if 1 < len(groups) == groups.max(initial=0) + 1:
         yield "No two items have the same value of --across, so it rules out no pair. Check its column."
@@ -69,20 +69,20 @@ def _lists(names: pa.Array, is_one_a_basket: bool) -> Iterator[str]:
         )
 
 
-def _ungrouped(legend: Legend, log: Sums, facts: Facts) -> Iterator[str]:
-    if log.transactions >= _TOO_FEW and (keys := facts.other_keys()):
+def _ungrouped(legend: Legend, sums: Sums, facts: Facts) -> Iterator[str]:
+    if sums.transactions >= _TOO_FEW and (keys := facts.other_keys()):
         flags = " or ".join(f"--transaction {shlex.quote(key)}" for key in keys[:2])
         yield (
-            f"Nearly every transaction has one line ({legend.lines:,} lines in {log.transactions:,}), so "
+            f"Nearly every transaction has one line ({legend.lines:,} lines in {sums.transactions:,}), so "
             f"hardly any items meet. {flags} would group them."
         )
 
 
-def _own_periods(legend: Legend, log: Sums) -> Iterator[str]:
-    if log.transactions >= _TOO_FEW and len(legend.period_names) >= _NEARLY_ALL * log.transactions:
+def _own_periods(legend: Legend, sums: Sums) -> Iterator[str]:
+    if sums.transactions >= _TOO_FEW and len(legend.period_names) >= _NEARLY_ALL * sums.transactions:
         yield (
             f"Nearly every transaction has a period to itself ({len(legend.period_names):,} periods for "
-            f"{log.transactions:,}), so a set is measured only against its own baskets. Take longer periods "
+            f"{sums.transactions:,}), so a set is measured only against its own baskets. Take longer periods "
             "from --time COL and --by, or make the log one period with --by all."
         )
 
@@ -115,10 +115,10 @@ def _equal_numbers(names: pa.Array) -> Iterator[str]:
         )
 
 
-def _recurring_keys(log: Sums) -> Iterator[str]:
-    if log.recurrences > _RECURRING_KEYS * log.transactions:
+def _recurring_keys(sums: Sums) -> Iterator[str]:
+    if sums.recurrences > _RECURRING_KEYS * sums.transactions:
         yield (
-            f"{log.recurrences:,} of {log.transactions:,} transactions have a key that is also used in "
+            f"{sums.recurrences:,} of {sums.transactions:,} transactions have a key that is also used in "
             "another period, so different receipts may be merged within a period too. The key probably needs "
             "another column, as in --transaction receipt,date,store."
         )

@@ -74,7 +74,8 @@ def read_log(
         if found.unread_lines and not found.lines:  # the error is to show what they hold
             batches, found = log.read(converter.unpruned())
         tally.add(found)
-        facts = adviser.reviewed(conclude(tally, options, some(converter.request.inputs) or "The table"))
+        name = some(converter.request.inputs) or "The table"
+        facts = adviser.reviewed(conclude(tally, options, name), tally)
     spellings = choose_spellings(tally.spellings) if tally.spellings else {}
     return [respelled(lines, spellings) for lines in batches], facts
 

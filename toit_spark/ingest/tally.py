@@ -35,6 +35,7 @@ class Tally:
     lines: int = 0
     blank_rows: int = 0
     bad_lines: int = 0
+    gaps: int = 0  # needed keys, names and times that the log's own columns lack
     filtered_lines: int = 0  # by --where, within the window
     unknown_lines: int = 0  # those of them for which it was unknown
     unread_lines: int = 0  # those of them that were dropped without being read

@@ -178,7 +178,8 @@ def break_down(source: Database, items: Ints, start: Ints, periods: int, threads
     """Count the sets items[start[n]:start[n + 1]], none empty, in rows that are not projected."""
     count, distinct = len(start) - 1, np.flatnonzero(np.bincount(items))
     own_items = places_of(distinct)[items].astype(np.uint32)
-    rows = (by_period := index_rows(source, distinct)).rows
+    by_period = index_rows(source, distinct)
+    rows = by_period.rows
     rows.prefix_utility[:] += row_sums(rows)[0]  # so that it carries the whole transactions' utility
 
     def count_items_and_pairs() -> tuple[Presence, Pairs]:

@@ -46,7 +46,7 @@ def step_of(work):
     while isinstance(work, partial):
         name, work = work.func.__name__, next(filter(callable, work.args), None)
     name = getattr(work, "__name__", None) or name
-    if name == "<lambda>":  # sets are counted in several steps
+    if name == "<lambda>":  # all sums over the blocks run through one
         return re.sub(r"\W", "_", SparkContext.getOrCreate().getLocalProperty("spark.job.description"))
     return name
 

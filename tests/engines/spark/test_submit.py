@@ -12,10 +12,8 @@ from tests.logs import table_of
 from toit_spark import commands
 
 ROOT = Path(__file__).parents[3]
-STEPS = {
-    *("load", "_read", "_deal", "_finish", "_block_records", "_sum_items", "work_on", "_measure_block"),
-    *("_project_block", "_search_group", "_search_branches"),
-}
+STEPS = {"load", "_read", "_deal", "_finish", "work_on", "_project_block", "search_group", "search_task"}
+NAMED_STEPS = ("count_in_each_block", "measure_the_projected_databases", "count_sets_by_item_and_period")
 
 
 @pytest.mark.slow
@@ -46,7 +44,7 @@ def test_the_answer_is_the_embedded_engines_though_an_executor_is_killed_in_ever
     assert job.returncode == 0, (job.stdout + job.stderr)[-4000:]
     killed = {path.stem for path in marks.glob("*.killed")}
     assert killed >= STEPS
-    assert any("count_sets_by_item_and_period" in step for step in killed)
+    assert [name for name in NAMED_STEPS if not any(name in step for step in killed)] == []
 
     assert commands.run(["mine", *question, "--output", str(tmp_path / "embedded.json")]) == 0
     spark, embedded = (json.loads((tmp_path / name).read_text()) for name in ("spark.json", "embedded.json"))

@@ -203,6 +203,12 @@ def test_first_lines_call_for_filling_and_not_for_skipping(text, flags, columns,
     assert "a, b" in toit(*arguments, *shlex.split(advice)).out
 
 
+def test_filling_is_advised_though_the_first_bad_lines_have_another_fault(toit, tmp_path):
+    orders = [f"{n},a,{'oops' if n < 6 else 5},2024-05-01\n" + f"{n},b,4,\n" * (n > 5) for n in range(200)]
+    (tmp_path / "log").write_text("transaction,item,utility,day\n" + "".join(orders))
+    assert "--fill-down day" in toit("log", "--time", "day", "--skip-bad-lines").err
+
+
 def test_money_on_first_lines_is_never_filled(toit, tmp_path):
     (tmp_path / "log").write_text(SHOPIFY)
     refused = toit("log", "--transaction", "Name", "--item", "Lineitem name", "--utility", "Total")
@@ -223,6 +229,13 @@ def test_a_delta_table_is_sampled(tmp_path):
 def test_a_plain_run_reads_no_sample(paper, monkeypatch):
     monkeypatch.setattr(adviser, "sample_of", lambda *_: pytest.fail("a sample was read"))
     assert toit_spark.mine(paper, k=1).patterns
+
+
+def test_lines_that_lack_a_joined_value_are_skipped_without_a_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr(adviser, "sample_of", lambda *_: pytest.fail("a sample was read"))
+    (tmp_path / "log").write_text("transaction,sku,utility\n1,a,5\n1,b,4\n1,c,3\n1,d,2\n")
+    (tmp_path / "kinds").write_text("sku,item\na,tea\nb,\nd,jam\n")
+    assert toit_spark.mine("log", join=("kinds", "sku"), skip_bad_lines=True).run.skipped_lines == 2
 
 
 def suggested(path):

@@ -1,6 +1,7 @@
 import pytest
 import xlsxwriter
 
+import toit_spark
 from tests.ingest.support import EXPECTED, HEADER, ROWS, as_csv, read, refusal, save
 
 NAMES = tuple(HEADER)
@@ -63,3 +64,10 @@ def test_bars_inside_quotes_do_not_hide_the_header(tmp_path):
 )
 def test_columns_parted_by_spaces(text, tmp_path):
     assert [line[1:3] for line in read(save(tmp_path / "log", text))[0]] == [("oat milk", 2.5), ("tea", 4)]
+
+
+def test_one_name_above_cells_with_commas_is_one_column(tmp_path):
+    (path := tmp_path / "transaction=1").mkdir()
+    (path / "log.csv").write_text("item\nMilk, 1l\nTea, green\nJam, red\n")
+    found = toit_spark.mine(tmp_path, k=1, count=True).patterns
+    assert found[0].items == ["Jam, red", "Milk, 1l", "Tea, green"]

@@ -51,12 +51,14 @@ class Finding(NamedTuple):
 Findings = dict[str, list[Finding]]  # by kind
 
 
-def findings_of(outcome: Outcome, patterns: pa.Table, options: Constraints, may_cut: bool) -> Findings:
-    """`may_cut` tells whether adding --whole-periods could help."""
+def findings_of(
+    outcome: Outcome, patterns: pa.Table, options: Constraints, may_drop_periods: bool
+) -> Findings:
+    """`may_drop_periods` tells whether adding --whole-periods could help."""
     rare = list(_rare_sets(patterns))
     kinds = {
         "engine": map(Finding, outcome.search.warnings),
-        "small periods": _small_periods(outcome, may_cut) if len(patterns) else (),
+        "small periods": _small_periods(outcome, may_drop_periods) if len(patterns) else (),
         "rare sets": rare,
         "few customers": _few_customers(patterns),
         "near copies": _near_copies(patterns, options),
@@ -91,13 +93,13 @@ def _support_cure(outcome: Outcome) -> list[str]:
     return [_RAISE_SUPPORT] if outcome.question.rules.min_support == 1 else []
 
 
-def _small_periods(outcome: Outcome, may_cut: bool) -> Iterator[Finding]:
+def _small_periods(outcome: Outcome, may_drop_periods: bool) -> Iterator[Finding]:
     legend, totals = outcome.log.legend, outcome.question.rules.period_totals
     usual = int(np.sort(totals)[len(totals) // 2])
     small = np.flatnonzero((totals < _SMALL_PERIOD * usual) & (totals > 0))
     if len(small):
         named = (f"{legend.period_names[at]} ({money(int(totals[at]), legend.places):,f})" for at in small)
-        cure = "--whole-periods drops a partial period, and " if may_cut else ""
+        cure = "--whole-periods drops a partial period, and " if may_drop_periods else ""
         yield Finding(
             f"Far smaller than the usual period ({money(usual, legend.places):,f}): "
             f"{some(named, _EXAMPLES)}. Sets sold only then get very high shares.",
@@ -208,8 +210,8 @@ def _short_list(outcome: Outcome, patterns: pa.Table, options: Constraints) -> I
 def _why_none(outcome: Outcome, options: Constraints) -> str:
     """The one rule that is enough to empty the answer, where the log's counts show one."""
     log, rules, totals = outcome.log, outcome.question.rules, outcome.totals
-    if not log.sums.by_period[1].any():
-        return "no line of the log earns more than 0"
+    if not log.sums.gains:
+        return "no item earns more than 0 in any transaction"
     by_support = "--min-customers" if 1 < rules.min_customers == rules.min_support else "--min-support"
     for flag, asked, noun, in_log, by_item in (
         (by_support, rules.min_support, "transaction", log.sums.transactions, totals.support),

@@ -31,6 +31,7 @@ from toit_spark.storage.locations import Guard
 
 _USUAL_LOADING_SECONDS = 15
 _BYTES_A_SEGMENT_LINE = 2 * ENTRY_BYTES  # a task holds its rows, and a copy of one segment's
+_MOST_ITEM_TERMS = 2**21  # that the driver adds itself, since most sums have figures for each item
 _SECONDS_TO_REPORT = 4  # tasks stop at the time limit by themselves; a shuffle has to be cancelled
 
 
@@ -80,7 +81,8 @@ class SparkTransactions:
 
     def total(self, work: Callable[[Database], T], add: Adder[T]) -> T:
         self._jobs.name("count in each block")
-        return self._blocks.total(work, add)
+        is_large = len(self.legend.item_names) * self._blocks.count > _MOST_ITEM_TERMS
+        return self._blocks.total(work, add, whole=is_large)
 
     def regroup(self, deal: Dealer, count: int, work: Worker[T], add: Adder[T]) -> T:
         self._jobs.name("gather rows and work on them")

@@ -37,25 +37,25 @@ class Part(NamedTuple):
         periods = np.flatnonzero([name not in names for name in whole])
         return Part(periods, [whole[period] for period in periods])
 
-    def items_in(self, count: int, rows: Database) -> NDArray[np.bool_]:
+    def items_held(self, count: int, rows: Database) -> NDArray[np.bool_]:
         """Which of the log's items it holds within these rows."""
         held = np.zeros(count, np.bool_)
         held[rows_in(rows, self.periods).item] = True
         return held
 
-    def legend_in(self, whole: Legend, items: Ints) -> Legend:
+    def legend(self, whole: Legend, items: Ints) -> Legend:
         groups = whole.item_groups[items] if len(whole.item_groups) else NONE
         lines = whole.period_lines[self.periods]
         return Legend(whole.item_names.take(items), groups, self.names, lines, whole.places)
 
-    def rows_in(self, whole: Database, items: Ints) -> Database:
+    def renumbered(self, whole: Database, items: Ints) -> Database:
         rows = rows_in(whole, self.periods)
         return rows._replace(period=_numbers(self.periods)[rows.period], item=_numbers(items)[rows.item])
 
     def cut(self, rows: Database, whole: Legend) -> tuple[Database, Legend]:
         """Out of rows that hold all of it."""
-        items = np.flatnonzero(self.items_in(len(whole.item_names), rows))
-        return self.rows_in(rows, items), self.legend_in(whole, items)
+        items = np.flatnonzero(self.items_held(len(whole.item_names), rows))
+        return self.renumbered(rows, items), self.legend(whole, items)
 
 
 def _numbers(kept: Ints) -> Ids:

@@ -72,11 +72,13 @@ class Sums(NamedTuple):
     recurrences: int  # transactions whose key was already used in another period
     with_customers: int  # all or, without --customer, none
     guests: int  # those of them that name no customer
+    gains: int
 
 
 def sums_of(periods: int, rows: Database, recurrences: int = 0) -> Sums:
     by_period = np.array([sum_periods(rows, by_row, periods) for by_row in row_sums(rows)])
-    return Sums(by_period, len(rows.period), recurrences, len(rows.customer), count_guests(rows))
+    gains = int(by_period[1].sum())
+    return Sums(by_period, len(rows.period), recurrences, len(rows.customer), count_guests(rows), gains)
 
 
 def add_sums(parts: list[Sums]) -> Sums:

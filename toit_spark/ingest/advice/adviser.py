@@ -1,6 +1,5 @@
 """Adds advice to a run's errors and warnings. A run that needs none reads no sample."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -21,8 +20,8 @@ from toit_spark.ingest.validation import FIX_OR_SKIP
 from toit_spark.options.declarations import ReadOptions, flags_of
 from toit_spark.text import counted, joined, quote, shell_word, some
 
-_TABLE_ROWS, _COLUMNS_SHOWN = 2**17, 30
-_OWN_EMPTY_CELL = r"bad line(?s:.*) is empty(?! in )"  # and not one of a look-up table
+_TABLE_ROWS = 2**17  # of a look-up table
+_COLUMNS_SHOWN = 30
 
 
 @dataclass(frozen=True)
@@ -42,17 +41,18 @@ class Adviser:
             text = str(error)
             if LACKS in text.partition("\n")[0] and (advice := self._commands()):
                 raise DataError(f"{text.removesuffix(NAME_THEM).rstrip()}\n{advice}") from None
-            if text.endswith(FIX_OR_SKIP) and (advice := self._filling(text)):
+            if text.endswith(FIX_OR_SKIP) and (advice := self._filling()):
                 raise DataError(text.removesuffix(FIX_OR_SKIP) + advice) from None
             raise
 
-    def reviewed(self, facts: Facts) -> Facts:
-        advice = filter(None, map(self._filling, facts.warnings if facts.skipped_lines else ()))
-        return replace(facts, warnings=(*facts.warnings, *advice), other_keys=self._other_keys)
+    def reviewed(self, facts: Facts, tally: Tally) -> Facts:
+        advice = [self._filling()] if facts.skipped_lines and tally.gaps else []
+        return replace(facts, warnings=(*facts.warnings, *filter(None, advice)), other_keys=self._other_keys)
 
     def _commands(self) -> str:
         """For a log that lacks a column: commands that read it, or else a few values of each column."""
-        lines, options, sample = [], self.options, self._sample(self.options, tally := Tally())
+        tally, lines, options = Tally(), [], self.options
+        sample = self._sample(options, tally)
         lacking = not sample or Request(options).missing([column.name for column in sample.columns])
         if options.layout != "lines" or (sample and sample.options == options and not lacking):
             return ""  # the fault lies in another file, if not in the layout's options
@@ -79,9 +79,8 @@ class Adviser:
             lines += ["Name the key with --transaction, the item with --item, and the money with --utility."]
         return "\n".join(lines)
 
-    def _filling(self, bad_lines: str) -> str:
-        may_help = self.is_ordered and re.search(_OWN_EMPTY_CELL, bad_lines)
-        if not (may_help and (sample := self._sample(self.options, Tally()))):
+    def _filling(self) -> str:
+        if not (self.is_ordered and (sample := self._sample(self.options, Tally()))):
             return ""
         filling = with_filling(sample.options, sample)
         if not ((more := filling.fill_down[len(self.options.fill_down) :]) and tried(sample, filling)):

@@ -84,8 +84,10 @@ def _looks_like_a_sale(header: Sequence[str], below: Sequence[Sequence[str]]) ->
     for name, *cells in zip(header, *rows, strict=False):
         if name.strip() and (values := [cell for cell in cells if cell.strip()]):
             again += name in values
-            if all(map(_FIGURE.fullmatch, values)) and not (has_figures := bool(_FIGURE.fullmatch(name))):
-                return False
+            if all(map(_FIGURE.fullmatch, values)):
+                if not _FIGURE.fullmatch(name):
+                    return False
+                has_figures = True
     is_numbered = [name.strip() for name in header] == [*map(str, range(len(header)))]  # by pandas
     return not is_numbered and (has_figures or again > 1)
 

@@ -198,6 +198,7 @@ class Conversion:
     def _need(self, field: Field, bad: Mask | None) -> None:
         if bad is not None:
             self.faults.append(Fault(bad, partial(self.rows.explain, field)))
+            self.tally.gaps += 0 if field in self.rows.joined else int(np.count_nonzero(bad))
 
 
 def _by_segment(segments: pa.Array, periods: pa.DictionaryArray, tally: Tally) -> pa.DictionaryArray:

@@ -45,7 +45,7 @@ def holding_all(rows: Database, items: Ints) -> Database:
     """The projection on a set: the rows that hold all its items, which move into the prefix."""
     if len(items) == 0:
         return rows
-    position = np.where(places_of(items, rows) < 0, 0, -1)
+    position = np.where(places_of(items, rows) < 0, 0, -1)  # `take_rows` leaves out what lies before 0
     wanted = (position < 0)[rows.item]
     rows = rows._replace(
         prefix_utility=rows.prefix_utility + sum_spans(rows.item_utility * wanted, rows.start)

@@ -33,12 +33,12 @@ def distinct(values: Ints) -> Ints:
     return np.asarray(values[np.append(True, values[1:] != values[:-1])[: len(values)]])
 
 
-def sum_by_key(keys: Iterable[Ints], *columns: Iterable[Ints]) -> list[Ints]:
+def sum_by_key(keys: Iterable[Ints], *columns: Iterable[Ints], add: np.ufunc = np.add) -> list[Ints]:
     """The distinct keys in ascending order, and each column's sum for each. All come in parts."""
     key = np.concatenate([NONE, *keys])
     order = np.argsort(key, kind="stable")  # which merges parts that are sorted already
     first = np.flatnonzero(np.diff(key[order], prepend=-1))
-    sums = (np.add.reduceat(np.concatenate([NONE, *parts])[order], first) for parts in columns)
+    sums = (add.reduceat(np.concatenate([NONE, *parts])[order], first) for parts in columns)
     return [key[order[first]], *sums]
 
 

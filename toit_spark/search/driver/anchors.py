@@ -72,7 +72,8 @@ def _count_partners(top: Node, anchor: int, period_totals: Ints, partners: _Part
         for place in span(rows.start, row):
             item = rows.item[place]
             is_old = partners.support[item] > 0
-            added_shelf = period_totals[period] * (not is_old & (partners.last_period[item] == period))
+            is_counted = is_old & (partners.last_period[item] == period)
+            added_shelf = period_totals[period] * (not is_counted)
             partners.met[as_index(count)], partners.last_period[item] = item, period
             count += not is_old
             partners.support[item] += rows.support[row]
@@ -189,5 +190,6 @@ def search_anchors(
                 figures.append(figure)
             for item in one.items:
                 items.append(item)
-    found = Finds(np.array(items), np.array(figures), np.array([len(figures) // 3, len(items)]))
+    sizes = np.array([len(figures) // 3, len(items)])
+    found = Finds(np.array(items, np.int64), np.array(figures, np.int64), sizes)
     return counts, found, tally[0], tally[1]

@@ -59,8 +59,8 @@ class Rounds:
 
 def open_task(task: Task, searcher: Searcher, guess: float) -> list[Node]:
     """The task's top node, narrowed to what can reach the guess; nothing if it has no Primary item."""
-    if task.built:
-        return _keeping(task.built[0], task.built[1] >= guess * (1 - MARGIN))
+    if task.top:
+        return _keeping(task.top, np.asarray(task.reach >= guess * (1 - MARGIN)))
     if task.first_items is None:
         return searcher.advance(task.opening, guess, work=0)
     for top in searcher.advance(task.opening, guess, 0, KEEP_ORDER):

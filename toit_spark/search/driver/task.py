@@ -19,7 +19,8 @@ class Task:
 
     opening: Node
     first_items: Ints | None = None
-    built: tuple[Node, Floats] | None = None  # a finished top node, and what each child may reach
+    top: Node | None = None  # if it is built already, and serves every round
+    reach: Floats | float = 0.0  # the most that a set below each child of `top` reaches
 
 
 def opening_node(rows: Database, prefix: Ints, log_item: Ints, rank: Ints) -> Node:

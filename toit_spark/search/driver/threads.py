@@ -14,6 +14,7 @@ from toit_spark.search.driver.anchors import search_anchors
 from toit_spark.search.toit.kernel import (
     ABANDON,
     EACH_CHILD,
+    EACH_CHILD_DISJOINT,
     RETURN_SOON,
     SEARCH,
     Finds,
@@ -46,7 +47,7 @@ def run_slice(
 ) -> tuple[list[Node], list[int], Finds, int, int]:
     """The one way into the kernel, since a second would compile all of it again."""
     scratch = scratch_for(top, rules)
-    if limits.mode >= EACH_CHILD:
+    if limits.mode in (EACH_CHILD, EACH_CHILD_DISJOINT):
         done, finds, nodes, work = search_anchors(top, rules, cutoff, limits, scratch)
         return [top][:0], done, finds, nodes, work
     finds = room_for_finds(top, limits.sets)
@@ -70,8 +71,8 @@ class Searcher:
         limits = Slice(guess, work, sets, k, mode, self._interrupt, self._reached)
         stack, done, finds, nodes, work = run_slice(node, self.rules, self.ranking.cutoff, limits)
         if count := finds.counts[0]:
-            utilities, shelves, lengths = finds.figures[: 3 * count].reshape(count, 3).T
-            self.ranking.offer(found_sets(finds.items[: finds.counts[1]], lengths, utilities, shelves))
+            utility, shelf_utility, lengths = finds.figures[: 3 * count].reshape(count, 3).T
+            self.ranking.offer(found_sets(finds.items[: finds.counts[1]], lengths, utility, shelf_utility))
             self._reached[0] = self.ranking.threshold
         with self._condition:
             self.nodes += nodes

@@ -79,4 +79,4 @@ def wide_search(rows: Database, items: int, rules: Rules, mapping: Mapper) -> Ta
     list(mapping(sort, _blocks(rows)))
     children = secondary[np.argsort(-(totals.utility / np.maximum(totals.shelf_utility, 1))[secondary])]
     top = _node(rows, NONE, rank, children, False, mapping)
-    return replace(whole_search(rows, NONE, items), built=(top, totals.reach[children]))
+    return replace(whole_search(rows, NONE, items), top=top, reach=totals.reach[children])

@@ -20,7 +20,7 @@ def _is_new(customer: int, scratch: NarrowingScratch) -> bool:
 
 
 @inlined
-def has_customers(rows: Database, holders: Ids, needed: int, scratch: NarrowingScratch) -> bool:
+def _are_enough(rows: Database, holders: Ids, needed: int, scratch: NarrowingScratch) -> bool:
     """Whether so many different customers bought these rows, or all rows if none is named."""
     scratch.stamps[-1] += 1
     count = 0
@@ -32,11 +32,16 @@ def has_customers(rows: Database, holders: Ids, needed: int, scratch: NarrowingS
 
 
 @loop
+def has_customers(rows: Database, needed: int, scratch: NarrowingScratch) -> bool:
+    return _are_enough(rows, rows.item[:0], needed, scratch)
+
+
+@loop
 def drop_unshared(node: Node, remaining: Remaining, needed: int, scratch: NarrowingScratch) -> None:
     """Drop the items of too few customers. None of them occurs wherever a qualifying set does."""
     for item in range(len(node.rank) if needed > 1 else 0):
         holders = node.columns.row[node.columns.start[item] : node.columns.start[item + 1]]
-        if len(holders) < needed or not has_customers(node.rows, holders, needed, scratch):
+        if len(holders) < needed or not _are_enough(node.rows, holders, needed, scratch):
             if node.rank[item] >= FIRST_RANK:
                 withdraw(item, node.columns, remaining)
             node.rank[item] = DROPPED

@@ -151,7 +151,7 @@ def _visit(
     rules = with_confidence(rules, node.prefix, as_int(-1))
     # Lines 4-7: u(β), ru(β) and the top k.
     own_shelf, least_shelf = shelf_totals(node, rules, primary.shelf)
-    if not keep_order and has_customers(rows, rows.period[:0], rules.min_customers, narrowing):
+    if not keep_order and has_customers(rows, rules.min_customers, narrowing):
         _offer(node, own_shelf, rules, cutoff, threshold.ratio, finds)
     # Lines 10-15: su and Primary(β). Line 17: the recursive call is a node on the stack.
     if may_improve(node, remaining, least_shelf, rules, cutoff, threshold, narrowing, primary.deficit):

@@ -93,7 +93,7 @@ def read_blocks(jobs: Jobs, source: SparkLog, has_customers: bool) -> tuple[Bloc
     else:
         made = pieces.map(partial(_group, finish, len(names)))
     labels = partial(_count_labels, stored.of_kind(_LABELS), readers)
-    return blocks_of(jobs, made, blocks, part.legend_in(whole, items)), volume, facts, labels
+    return blocks_of(jobs, made, blocks, part.legend(whole, items)), volume, facts, labels
 
 
 def _count_labels(stored: KeyedValues, count: int, names: pa.Array) -> list[pa.Table]:
@@ -175,4 +175,4 @@ def _gather(finish: _Finish, block: int, shares: list[by_customer.Share]) -> Key
 def _finish(kept: Shared[tuple[Part, Ints]], block: int, rows: Database, recurrences: int) -> Keyed:
     """Leaves the periods of --whole-periods, and their items."""
     part, items = kept.value
-    return summarized(block, part.rows_in(rows, items), len(part.periods), recurrences)
+    return summarized(block, part.renumbered(rows, items), len(part.periods), recurrences)

@@ -61,7 +61,8 @@ class SparkLog:
             for scan in self._scans if tally.blank_rows else ():
                 if isinstance(scan.decoder, TypedRows) and (valueless := scan.count_valueless()):
                     tally.add(self._valueless(scan.decoder, valueless))
-            return self._adviser.reviewed(conclude(tally, self.read.converter.request.options, self._name))
+            facts = conclude(tally, self.read.converter.request.options, self._name)
+            return self._adviser.reviewed(facts, tally)
 
     def _valueless(self, decoder: TypedRows, count: int) -> Tally:
         """Rows without any needed value are bad lines, unless --where drops such a row."""

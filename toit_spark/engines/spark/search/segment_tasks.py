@@ -18,14 +18,14 @@ from toit_spark.search.data.model import Database, Ints
 
 def blocks_of_segment(log: Blocks, part: Part) -> Blocks:
     log.jobs.name("cut out a large segment")
-    held = log.total(partial(part.items_in, len(log.legend.item_names)), np.logical_or.reduce)
+    held = log.total(partial(part.items_held, len(log.legend.item_names)), np.logical_or.reduce)
     items = np.flatnonzero(held)
     made = log.stored.each(partial(_cut_block, part, log.jobs.share(items)))
-    return blocks_of(log.jobs, made, log.count, part.legend_in(log.legend, items))
+    return blocks_of(log.jobs, made, log.count, part.legend(log.legend, items))
 
 
 def _cut_block(part: Part, items: Shared[Ints], block: int, rows: Database) -> Keyed:
-    return summarized(block, part.rows_in(rows, items.value), len(part.periods))
+    return summarized(block, part.renumbered(rows, items.value), len(part.periods))
 
 
 def map_segments(log: Blocks, parts: list[Part], work: Callable[[Transactions], T], most: int) -> list[T]:

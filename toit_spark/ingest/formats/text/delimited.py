@@ -199,7 +199,7 @@ def sniff_delimited(lines: list[str], source: Source, request: Request, tally: T
         is_found = is_plain and not request.missing([*first, *source.partition])
         count = min(len(own), _FIRST_ROWS if is_found else HEADER_ROWS)
         rows = [_record(own, index, delimiter) for index in range(count)]
-        if is_found and not best and request.score(first):  # the usual case, which needs no weighing
+        if is_found and not best and len(first) > 1 and request.score(first):  # the usual case: no weighing
             best = (0, 0), delimiter, gap, 0, rows, own
             break
         fit, index = find_header([cells for cells, _ in rows], request)
