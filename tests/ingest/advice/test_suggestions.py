@@ -220,6 +220,11 @@ def test_a_table_of_unknown_names_is_not_taken_for_baskets():
     assert refusal(table).endswith("--transaction x --item y --count")
 
 
+def test_the_name_of_the_item_column_is_not_offered_as_a_basket(tmp_path):
+    log = save(tmp_path / "log.csv", "goods\na,b\nb,c\na,b,c\n")
+    assert "Once the header is deleted" in refusal(log, item="goods", split=",", count=True)
+
+
 def test_a_delta_table_is_sampled(tmp_path):
     deltalake = pytest.importorskip("deltalake")
     deltalake.write_deltalake(tmp_path / "table", pyarrow.table({"order": [1, 1], "sku": ["a", "b"]}))

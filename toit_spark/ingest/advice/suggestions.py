@@ -128,6 +128,7 @@ def as_baskets(source: ChunkSource, given: ReadOptions) -> list[Suggestion]:
     cells = [c.cells.to_pylist() if c.is_list else [[text] for text in c.texts] for c in rows.columns]
     baskets = [[str(c or "").strip() for part in row for c in part or ()] for row in zip(*cells, strict=True)]
     are_baskets, has_header = look_like_baskets([*dropwhile(lambda basket: not any(basket), baskets)])
+    has_header |= are_baskets and given.item in baskets[0]
     condition = "Once the header is deleted, as it would count as a basket" * has_header
     return tried(rows, options, condition) if are_baskets else []
 
