@@ -182,6 +182,7 @@ def test_an_interrupted_search_writes_nothing_and_releases_all(spark, tmp_path):
 
 
 def test_each_key_gets_a_partition_of_its_own(spark):
-    keyed = KeyedValues.start(spark.range(1).coalesce(1), lambda _: [(key, key) for key in range(13)], 13)
+    one = KeyedValues.start(spark.range(1).coalesce(1), lambda _: [(0, 13)])
+    keyed = one.each(lambda _, count: [(key, key) for key in range(count)], 13)
     places = keyed.frame.select("key", functions.spark_partition_id()).collect()
     assert sorted(map(tuple, places)) == [(key, key) for key in range(13)]
